@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from inspect import currentframe
+from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -46,12 +47,17 @@ class ConvergenceWarning(GAMWarning):
     """
 
 
-def warn(message: str, category: type[Warning] = GAMWarning) -> None:
-    """Warn at the first line of the call stack that is the user's."""
-    frame, level = currentframe(), 1
+def first_user_frame(frame: FrameType | None) -> tuple[FrameType | None, int]:
+    """The nearest caller outside the package, and how many calls away it is."""
+    depth = 0
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str, category: type[Warning] = GAMWarning) -> None:
+    """Warn at the user's own line."""
+    warnings.warn(message, category, stacklevel=1 + first_user_frame(currentframe())[1])
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> GAMError:

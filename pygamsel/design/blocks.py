@@ -1,0 +1,34 @@
+"""The unit that every method works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Block:
+    """Adjacent columns Z of the design, with Z'WZ diagonal under the prior weights.
+
+    Block 0 is "fixed": the intercept and every unpenalised column outside sel(), orthonormal.
+    Then come the terms' other parts, a linear part just before its nonlinear one. Indexes come
+    last, the largest at the end.
+    """
+
+    kind: str  # "fixed", "linear", "nonlinear" or "whole"
+    term: int  # position among the terms; -1 for the fixed block
+    label: str  # the term's
+    start: int
+    spectrum: np.ndarray  # diagonal of Z'WZ / sum(W): ones, or summing to 1 if penalized
+    selected: bool = False
+    penalized: bool = False  # its coefficients have an identity prior, u ~ N(0, tau^2 I)
+    indexed: bool = False  # one non-zero a row, and not centred: a random effect
+
+    @property
+    def size(self) -> int:
+        return len(self.spectrum)
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.start, self.start + self.size)

@@ -1,0 +1,151 @@
+"""Products with the design matrix, formed in chunks from the terms' banded bases."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pygamsel.design.blocks import Block
+from pygamsel.errors import GAMError
+from pygamsel.families import Family
+from pygamsel.families.response import Response
+from pygamsel.formula import Factor, Values
+from pygamsel.numerics.banded import Banded
+from pygamsel.numerics.gram import Gram
+from pygamsel.terms import Basis
+
+CHUNK_ROWS = 16_384
+MAX_ENTRIES = 100_000_000  # of any one dense matrix: 800 MB
+
+
+@dataclass(frozen=True)
+class Design:
+    """X = [1, raw bases] @ mixing. X itself is formed only if a method asks for it."""
+
+    family: Family
+    response: Response
+    blocks: tuple[Block, ...]
+    has_intercept: bool  # if so it is the first column, all ones
+    bases: tuple[Basis, ...]  # the indexes last, in the order of their blocks
+    values: Mapping[str, Values]
+    mixing: sparse.csr_array
+    to_terms: sparse.csr_array  # coefficients to the intercept's, then each term's own
+    n_terms: int
+
+    @property
+    def n(self) -> int:
+        return len(self.response.y)
+
+    @property
+    def size(self) -> int:
+        return int(self.mixing.shape[1])
+
+    @property
+    def tail_size(self) -> int:
+        """Columns of the largest index, which `gram` keeps as a diagonal."""
+        return self.blocks[-1].size if self.blocks[-1].indexed else 0
+
+    @property
+    def dense_size(self) -> int:
+        return sum(block.size for block in self.blocks if not block.indexed)
+
+    def take(self, rows: np.ndarray) -> Design:
+        """The same columns on some rows. Blocks are diagonal only on all rows."""
+        return replace(self, response=self.response.take(rows), values=_take(self.values, rows))
+
+    def predictor(self, coef: np.ndarray) -> np.ndarray:
+        """X @ coef, without the offset."""
+        raw = self.mixing @ coef
+        out = np.zeros((self.n, *coef.shape[1:]))
+        for rows, pieces in self._chunks():
+            for columns, piece in zip(_spans(pieces), pieces, strict=True):
+                if raw[columns].any():
+                    out[rows] += piece @ raw[columns]
+        return out
+
+    def scores(self, vector: np.ndarray) -> np.ndarray:
+        """X' @ vector."""
+        raw = np.zeros(self.mixing.shape[0])
+        for rows, pieces in self._chunks():
+            raw += np.concatenate([pieces[0].cross(piece, vector[rows])[0] for piece in pieces])
+        return np.asarray(raw @ self.mixing)
+
+    def gram(self, weights: np.ndarray) -> Gram:
+        """X'WX."""
+        tail, raw_size = self.tail_size, self.mixing.shape[0]
+        raw_head = raw_size - tail
+        _check_size(raw_head, raw_size, "cross-product matrix")
+        raw, diagonal = np.zeros((raw_head, raw_size)), np.zeros(tail)
+        for rows, pieces in self._chunks():
+            spans, chunk = _spans(pieces), np.array(weights[rows])
+            for a, left in enumerate(pieces[: len(pieces) - bool(tail)]):
+                for b in range(a, len(pieces)):
+                    raw[spans[a], spans[b]] += left.cross(pieces[b], chunk)
+            if tail:
+                diagonal += np.bincount(pieces[-1].start, chunk * pieces[-1].values[:, 0] ** 2, tail)
+        upper = np.triu(raw[:, :raw_head], 1)
+        raw[:, :raw_head] = upper + upper.T + np.diag(np.diag(raw))
+        head = self.mixing[:raw_head, : self.size - tail].T
+        return Gram(np.ascontiguousarray((head @ raw) @ self.mixing), diagonal)
+
+    def dense_columns(self) -> np.ndarray:
+        """The columns that are no index, one in each row of the result."""
+        _check_size(self.n, self.dense_size, "design matrix")
+        out = np.empty((self.dense_size, self.n))
+        mixing = self.mixing[:, : self.dense_size].tocsr()
+        for rows, pieces in self._chunks():
+            out[:, rows] = 0
+            for span, piece in zip(_spans(pieces), pieces, strict=True):
+                part = mixing[span]
+                used = np.unique(part.indices)
+                if len(used):
+                    out[used, rows] += (piece @ part[:, used].toarray()).T
+        return out
+
+    def indexes(self) -> list[Banded]:
+        """The indexed blocks, in order."""
+        count = sum(block.indexed for block in self.blocks)
+        return [basis.evaluate(self.values) for basis in self.bases[len(self.bases) - count :]]
+
+    def _chunks(self) -> Iterator[tuple[slice, list[Banded]]]:
+        if self.n <= CHUNK_ROWS:
+            yield slice(0, self.n), self._only_chunk
+            return
+        for start in range(0, self.n, CHUNK_ROWS):
+            rows = slice(start, min(start + CHUNK_ROWS, self.n))
+            yield rows, self._evaluate(rows)
+
+    @cached_property
+    def _only_chunk(self) -> list[Banded]:
+        return self._evaluate(slice(0, self.n))
+
+    def _evaluate(self, rows: slice) -> list[Banded]:
+        values = _take(self.values, rows)
+        ones = Banded.from_dense(np.ones((rows.stop - rows.start, 1)))
+        return [ones, *(basis.evaluate(values) for basis in self.bases)]
+
+
+def _spans(pieces: list[Banded]) -> list[slice]:
+    stops = np.cumsum([piece.size for piece in pieces]).tolist()
+    return [slice(stop - piece.size, stop) for stop, piece in zip(stops, pieces, strict=True)]
+
+
+def _take(values: Mapping[str, Values], rows: np.ndarray | slice) -> dict[str, Values]:
+    return {
+        name: replace(column, codes=column.codes[rows])
+        if isinstance(column, Factor)
+        else replace(column, values=column.values[rows])
+        for name, column in values.items()
+    }
+
+
+def _check_size(rows: int, columns: int, what: str) -> None:
+    if rows * columns > MAX_ENTRIES:
+        raise GAMError(
+            f"This fit needs a {what} of {rows:,} by {columns:,}, over the limit of"
+            f" {MAX_ENTRIES:,} entries. Use fewer terms, a smaller k or another method."
+        )

@@ -1,0 +1,70 @@
+"""Read the left-hand side as its family requires."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pygamsel.errors import GAMError
+from pygamsel.families import Binomial, Family
+from pygamsel.families.response import Response
+from pygamsel.formula import Factor, ModelFrame, Values
+
+
+def read_response(frame: ModelFrame, family: Family) -> tuple[Response, str | None]:
+    """The response, and the level that counts as the event if it is categorical."""
+    name = frame.spec.response_text
+    weights = np.ones(len(frame.table)) if frame.weights is None else frame.weights
+    first, event = frame.response[0], None
+    if frame.spec.response_kind == "cbind":
+        response = _read_trials(frame, family, weights)
+    elif isinstance(first, Factor):
+        y, event = _read_events(first, name, family)
+        response = Response(y, weights, frame.offset)
+    else:
+        response = Response(_numbers(first, name), weights, frame.offset)
+    _refuse(frame, family.outside_support(response), response.y, name, family.support, family)
+    if reason := family.degenerate(response):
+        raise GAMError(f"The response {name} {reason}, so there is nothing to explain.")
+    return response, event
+
+
+def _read_events(factor: Factor, name: str, family: Family) -> tuple[np.ndarray, str | None]:
+    levels = factor.levels
+    if all(isinstance(level, bool) for level in levels):
+        return np.array(levels, float)[factor.codes], "True"
+    if len(levels) > 2 or not isinstance(family, Binomial):
+        raise GAMError(
+            f"The response {name} is categorical, with {len(levels)} levels such as {levels[0]!r}."
+            ' It must be numeric, or have two levels and family="binomial".'
+        )
+    return factor.codes.astype(float), str(levels[-1])
+
+
+def _read_trials(frame: ModelFrame, family: Family, weights: np.ndarray) -> Response:
+    if not isinstance(family, Binomial):
+        raise GAMError(f'{frame.spec.response_text} needs family="binomial".')
+    counts = []
+    for column, name in zip(frame.response, frame.spec.response, strict=True):
+        count = _numbers(column, name)
+        _refuse(frame, (count < 0) | (count % 1 != 0), count, name, "a count", family)
+        counts.append(count)
+    trials = counts[0] + counts[1]
+    _refuse(frame, trials == 0, trials, " + ".join(frame.spec.response), "at least 1", family)
+    return Response(counts[0] / trials, weights * trials, frame.offset, trials)
+
+
+def _numbers(column: Values, name: str) -> np.ndarray:
+    if isinstance(column, Factor) or column.values.ndim != 1:
+        raise GAMError(f"The response {name} must be one numeric column.")
+    return column.values
+
+
+def _refuse(
+    frame: ModelFrame, bad: np.ndarray, values: np.ndarray, name: str, rule: str, family: Family
+) -> None:
+    if bad.any():
+        row = int(bad.argmax())
+        raise GAMError(
+            f"For the {family.name} family {name} must be {rule}, but it is {values[row]:g} in row"
+            f" {frame.table.index[row]}."
+        )

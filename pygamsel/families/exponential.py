@@ -1,0 +1,143 @@
+"""The Gaussian, binomial and Poisson families."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
+
+from pygamsel.families.base import Family
+from pygamsel.families.response import Response
+
+
+def is_fractional(counts: np.ndarray) -> np.ndarray:
+    return np.abs(counts - np.round(counts)) > 1e-8 * (1 + np.abs(counts))
+
+
+@dataclass(frozen=True)
+class Gaussian(Family):
+    """Normal errors with variance `scale / weight`.
+
+    Examples
+    --------
+    >>> Gaussian()
+    Gaussian(link='identity')
+    """
+
+    name = "gaussian"
+    links = ("identity",)
+    has_scale = True
+
+    @property
+    def is_least_squares(self) -> bool:
+        return self.link == "identity"
+
+    def degenerate(self, response: Response) -> str | None:
+        return "is constant" if np.ptp(response.y - response.offset) == 0 else None
+
+    def variance(self, mean: np.ndarray) -> np.ndarray:
+        return np.ones_like(mean)
+
+    def unit_deviance(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return (y - mean) ** 2
+
+    def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
+        spread = np.log(2 * np.pi * scale / response.weights)
+        return -0.5 * (self.deviances(response, eta) / scale + spread)
+
+    def simulate(
+        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        return rng.normal(mean, np.sqrt(scale / weights))
+
+
+@dataclass(frozen=True)
+class Binomial(Family):
+    """Binary outcomes, `cbind(successes, failures)`, or proportions with the trials as weights.
+
+    Parameters
+    ----------
+    link : {"logit", "probit"}
+
+    Examples
+    --------
+    >>> Binomial("probit")
+    Binomial(link='probit')
+    """
+
+    name = "binomial"
+    links = ("logit", "probit")
+    support = "0 or 1, or a proportion whose weight is its number of trials"
+
+    def outside_support(self, response: Response) -> np.ndarray:
+        y = response.y
+        outside = (y < 0) | (y > 1)
+        if response.trials is not None:
+            return outside
+        return outside | (is_fractional(y) & is_fractional(y * response.weights))
+
+    def degenerate(self, response: Response) -> str | None:
+        one_sided = response.y.max() == 0 or response.y.min() == 1
+        return "has the same outcome in every row" if one_sided else None
+
+    def start(self, response: Response) -> np.ndarray:
+        return self.link_function((response.weights * response.y + 0.5) / (response.weights + 1))
+
+    def variance(self, mean: np.ndarray) -> np.ndarray:
+        return mean * (1 - mean)
+
+    def unit_deviance(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return 2 * (xlogy(y, y / mean) + xlogy(1 - y, (1 - y) / (1 - mean)))
+
+    def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
+        y, mean = response.y, self.mean(eta)
+        trials = response.weights if response.trials is None else response.trials
+        ways = gammaln(trials + 1) - gammaln(trials * y + 1) - gammaln(trials * (1 - y) + 1)
+        return response.weights * (xlogy(y, mean) + xlog1py(1 - y, -mean) + ways / trials)
+
+    def simulate(
+        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        trials = np.maximum(np.round(weights), 1).astype(np.int64)
+        return rng.binomial(trials, mean) / trials
+
+
+@dataclass(frozen=True)
+class Poisson(Family):
+    """Counts. Put the exposure in `offset(log(t))`.
+
+    Examples
+    --------
+    >>> Poisson()
+    Poisson(link='log')
+    """
+
+    name = "poisson"
+    links = ("log",)
+    support = "a count: a whole number, not negative"
+
+    def outside_support(self, response: Response) -> np.ndarray:
+        y = response.y
+        return (y < 0) | (is_fractional(y) & is_fractional(y * response.weights))
+
+    def degenerate(self, response: Response) -> str | None:
+        return "is zero in every row" if response.y.max() == 0 else None
+
+    def start(self, response: Response) -> np.ndarray:
+        return self.link_function((response.y + min(response.y.mean(), 1.0) / 2))
+
+    def variance(self, mean: np.ndarray) -> np.ndarray:
+        return mean
+
+    def unit_deviance(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return 2 * (xlogy(y, y / mean) - (y - mean))
+
+    def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
+        mean = self.mean(eta)
+        return response.weights * (xlogy(response.y, mean) - mean - gammaln(response.y + 1))
+
+    def simulate(
+        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        return rng.poisson(mean).astype(float)

@@ -1,0 +1,40 @@
+"""The methods. Each sees a design and returns an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields
+from importlib import import_module
+from typing import Any
+
+from pygamsel.errors import GAMError, unknown
+from pygamsel.families import Family
+from pygamsel.methods.base import Method
+
+# name: module and class. A module is imported, and its kernels compiled, only when it is used.
+METHODS = {
+    "bayes": ("bayes", "Bayes"),
+}
+
+
+def method_class(name: str) -> type[Method]:
+    if not isinstance(name, str) or name not in METHODS:
+        raise unknown("method", name, METHODS)
+    module, attribute = METHODS[name]
+    return getattr(import_module(f"{__name__}.{module}"), attribute)  # type: ignore[no-any-return]
+
+
+def make_method(name: str, options: Mapping[str, Any], family: Family) -> Method:
+    """The named method with these options, if it has them and takes this family."""
+    kind = method_class(name)
+    known = [field.name for field in fields(kind)]
+    for option in options:
+        if option not in known:
+            raise unknown(f"option of method {name!r}:", option, known)
+    if family.name not in kind.families:
+        offered = [other for other in METHODS if family.name in method_class(other).families]
+        raise GAMError(
+            f"Method {name!r} does not take the {family.name} family. These do:"
+            f" {', '.join(offered)}."
+        )
+    return kind(**options)

@@ -1,0 +1,37 @@
+"""What every method returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pygamsel.methods.uncertainty import Uncertainty
+
+
+@dataclass(frozen=True)
+class Chains:
+    """The course of a sampler, over the draws that it kept."""
+
+    states: np.ndarray  # chains x draws x blocks: whether the block is in
+    traces: dict[str, np.ndarray]  # chains x draws; "deviance", "scale", "parts in"
+    rhat: float  # the worst over all that was monitored
+    ess: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Coefficients in the design's order, and what is known of each block."""
+
+    coef: np.ndarray
+    scale: float  # the dispersion; 1 where the family has none
+    included: np.ndarray  # a block
+    edf: np.ndarray  # a block
+    probability: np.ndarray | None = None  # a block: posterior, or a resampling frequency
+    term_probability: np.ndarray | None = None  # a term: that any of its blocks is in
+    block_sd: np.ndarray | None = None  # a block: the tau of u ~ N(0, tau^2 I), or NaN
+    uncertainty: Uncertainty | None = None
+    chains: Chains | None = None
+    converged: bool = True
+    facts: dict[str, str] = field(default_factory=dict)  # rows for the summary's header
+    notes: tuple[str, ...] = ()  # sentences for its foot

@@ -1,0 +1,35 @@
+"""Cross-products in which one large random effect stays a diagonal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Gram:
+    """X'WX. The last columns, the tail, belong to one index and are orthogonal to each other."""
+
+    rows: np.ndarray  # the head's rows, against all columns
+    tail: np.ndarray  # the diagonal of the rest
+
+    @property
+    def head_size(self) -> int:
+        return len(self.rows)
+
+    @property
+    def head(self) -> np.ndarray:
+        return self.rows[:, : self.head_size]
+
+    @property
+    def border(self) -> np.ndarray:
+        """Head against tail."""
+        return self.rows[:, self.head_size :]
+
+    def __matmul__(self, coef: np.ndarray) -> np.ndarray:
+        head, tail = coef[: self.head_size], coef[self.head_size :]
+        return np.concatenate([self.rows @ coef, head @ self.border + self.tail * tail])
+
+    def __sub__(self, other: Gram) -> Gram:
+        return Gram(self.rows - other.rows, self.tail - other.tail)

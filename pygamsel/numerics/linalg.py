@@ -1,0 +1,34 @@
+"""Small dense factorisations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+ALIASED = 1e-12  # share of a column's sum of squares that the earlier columns must leave
+
+
+def orthonormalise(gram: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+    """T with T' gram T = I, by Gram-Schmidt in order. An aliased column's row of T is zero.
+
+    `sizes` are the sums of squares against which a column counts as vanished: by default its own.
+    """
+    sizes = np.diag(gram) if sizes is None else sizes
+    transform = np.zeros_like(gram)
+    rank = 0
+    for j in range(len(gram)):
+        kept = transform[:, :rank]
+        overlap = gram[j] @ kept
+        left = gram[j, j] - overlap @ overlap
+        if left > ALIASED * sizes[j]:
+            transform[:, rank] = -kept @ overlap
+            transform[j, rank] = 1
+            transform[:, rank] /= np.sqrt(left)
+            rank += 1
+    return transform[:, :rank]
+
+
+def psd_root(matrix: np.ndarray) -> np.ndarray:
+    """R with R'R = matrix, and as many rows as the matrix has rank."""
+    values, vectors = np.linalg.eigh(matrix)
+    keep = values > 1e-14 * values.max(initial=0)
+    return (vectors[:, keep] * np.sqrt(values[keep])).T

@@ -1,0 +1,6 @@
+"""Terms: from what the formula says to centred columns in mixed-model form."""
+
+from pygamsel.terms.build import build_terms
+from pygamsel.terms.term import Basis, Part, Slopes, Term
+
+__all__ = ["Basis", "Part", "Slopes", "Term", "build_terms"]

@@ -1,0 +1,1 @@
+"""Spline bases, each with its roughness penalty."""

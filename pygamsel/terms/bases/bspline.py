@@ -1,0 +1,83 @@
+"""B-splines that continue as straight lines beyond their range."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygamsel.numerics.banded import Banded
+from pygamsel.numerics.jit import kernel
+
+
+@dataclass(frozen=True)
+class BSplines:
+    knots: np.ndarray  # with `degree` more on each side of the range
+    degree: int = 3
+
+    @classmethod
+    def clamped(cls, breaks: np.ndarray, degree: int = 3) -> BSplines:
+        return cls(np.concatenate([[breaks[0]] * degree, breaks, [breaks[-1]] * degree]), degree)
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) - self.degree - 1
+
+    def evaluate(self, x: np.ndarray) -> Banded:
+        values, start = np.empty((len(x), self.degree + 1)), np.empty(len(x), np.int64)
+        _de_boor(np.require(x, float, ["C", "W"]), self.knots, self.degree, values, start)
+        return Banded(values, start, self.size)
+
+    def line(self) -> np.ndarray:
+        """Coefficients of f(x) = x: the Greville abscissae."""
+        return np.convolve(self.knots[1:-1], np.full(self.degree, 1 / self.degree), "valid")
+
+    def curves(self, order: int = 2) -> np.ndarray:
+        """Coefficients of functions whose derivatives of this order are orthonormal on the range.
+
+        The derivative is a spline of lower degree. It is whitened there and integrated back, which
+        stays accurate where uneven knots make the penalty matrix itself all but singular.
+        """
+        lower = BSplines(self.knots[order : len(self.knots) - order], self.degree - order)
+        breaks = self.knots[self.degree : len(self.knots) - self.degree]
+        nodes, weights = _GAUSS[lower.degree + 1]
+        half = np.diff(breaks)[:, None] / 2
+        at_nodes = lower.evaluate((breaks[:-1, None] + half * (1 + nodes)).ravel())
+        gram = at_nodes.cross(at_nodes, (half * weights).ravel())
+        coef = np.linalg.inv(np.linalg.cholesky(gram)).T
+        for step in range(order, 0, -1):
+            knots, span = self.knots[step : len(self.knots) - step], self.degree - step + 1
+            areas = (knots[span:] - knots[:-span]) / span
+            coef = np.vstack([np.zeros(coef.shape[1]), np.cumsum(areas[:, None] * coef, axis=0)])
+        return coef
+
+
+_GAUSS = {count: np.polynomial.legendre.leggauss(count) for count in range(1, 7)}
+
+
+@kernel
+def _de_boor(
+    x: np.ndarray, knots: np.ndarray, degree: int, values: np.ndarray, start: np.ndarray
+) -> None:
+    last = len(knots) - degree - 2
+    for i in range(len(x)):
+        inside = min(max(x[i], knots[degree]), knots[last + 1])
+        beyond = x[i] - inside
+        span, count = degree, last - degree + 1
+        while count > 1:
+            half = count // 2
+            span += half if knots[span + half] <= inside else 0
+            count -= half
+        row = values[i]
+        row[0] = 1.0 + 0.0 * x[i]  # NaN stays NaN
+        for j in range(1, degree + 1):
+            # In the last step the tangent comes for free: the slope is degree * share.
+            tangent = degree * beyond if j == degree else 0.0
+            carried = 0.0
+            for r in range(j):
+                left, right = knots[span + r + 1 - j], knots[span + r + 1]
+                share = row[r] / (right - left)
+                row[r] = carried + (right - inside - tangent) * share
+                carried = (inside - left + tangent) * share
+            row[j] = carried
+        start[i] = span - degree

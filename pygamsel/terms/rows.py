@@ -1,0 +1,54 @@
+"""The training rows as the builders of terms see them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pygamsel.errors import GAMError
+from pygamsel.formula import Factor, ModelFrame, Numeric, TermSpec, Values
+
+
+@dataclass
+class TrainingRows:
+    frame: ModelFrame
+    shares: np.ndarray  # the prior weights over their sum
+    has_level: bool  # an intercept or baseline takes up constants, so columns can be centred
+    line_owners: dict[frozenset[str], str] = field(default_factory=dict)
+
+    @property
+    def values(self) -> Mapping[str, Values]:
+        return self.frame.values
+
+    def numbers(self, spec: TermSpec, variable: str) -> np.ndarray:
+        """A variable that has to be one numeric column."""
+        column = self.values[variable]
+        if isinstance(column, Factor):
+            raise GAMError(
+                f"{spec.label} needs numbers, but {variable!r} is categorical. Write re({variable})"
+                f" for a random effect, or {variable} alone for a factor."
+            )
+        if column.values.ndim != 1:
+            raise GAMError(f"{spec.label} needs a single column, but {variable} gives several.")
+        return column.values
+
+    def claim_line(self, spec: TermSpec, *variables: str) -> str | None:
+        """Reserve the product of these variables for a term, or name the term that has it."""
+        owner = self.line_owners.setdefault(frozenset(variables), spec.label)
+        return None if owner == spec.label else owner
+
+
+def floats(values: Mapping[str, Values], variable: str) -> np.ndarray:
+    """A variable that was numeric in training; `Variable.evaluate` has checked that it still is."""
+    column = values[variable]
+    assert isinstance(column, Numeric)
+    return column.values
+
+
+def codes(values: Mapping[str, Values], variable: str) -> np.ndarray:
+    """The codes of a variable that was a factor in training."""
+    column = values[variable]
+    assert isinstance(column, Factor)
+    return column.codes

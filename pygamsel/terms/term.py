@@ -1,0 +1,83 @@
+"""What every kind of term compiles to."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pygamsel.formula import TermSpec, Values
+from pygamsel.numerics.banded import Banded
+
+
+class Basis(ABC):
+    """Raw columns as a function of the variables. It holds knots or levels, never rows."""
+
+    @abstractmethod
+    def evaluate(self, values: Mapping[str, Values]) -> Banded:
+        """The columns at these rows; NaN in a row where a variable is missing."""
+
+    def extrapolates(self, values: Mapping[str, Values]) -> bool:
+        """Whether some row lies outside the range that the basis was built on."""
+        return False
+
+
+@dataclass(frozen=True)
+class Part:
+    """Columns of a term that are in or out together."""
+
+    kind: str  # "linear", "nonlinear", or "whole" for a factor or a random effect
+    spectrum: np.ndarray  # Z'WZ / sum(W), which is diagonal; it sums to 1 if penalized
+    penalized: bool = False  # the identity prior is part of the term's meaning
+
+    @property
+    def size(self) -> int:
+        return len(self.spectrum)
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """The unpenalised coefficients of a term, in the data's own units."""
+
+    names: tuple[str, ...]
+    matrix: np.ndarray  # times the first part's coefficients; a zero row is an aliased column
+    origin: np.ndarray  # the intercept in the data's units is less by origin @ slopes
+
+
+@dataclass(frozen=True)
+class Term:
+    """A term's columns are `basis @ transform - center`, its parts side by side."""
+
+    spec: TermSpec
+    basis: Basis
+    parts: tuple[Part, ...]  # none if the term is constant, or other terms have all of it
+    transform: np.ndarray | None  # None for an index, whose columns are the basis itself
+    center: np.ndarray
+    slopes: Slopes | None = None
+    line_from: str | None = None  # label of the term that has this one's linear part
+    note: str | None = None  # for the summary: how the term differs from what was asked
+
+    @property
+    def label(self) -> str:
+        return self.spec.label
+
+    @property
+    def size(self) -> int:
+        return len(self.center)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.spec.variables + (() if self.spec.by is None else (self.spec.by,))
+
+    def columns(self, values: Mapping[str, Values]) -> np.ndarray | sparse.csr_array:
+        """The term's columns at these rows: sparse for an index, else dense."""
+        raw = self.basis.evaluate(values)
+        return raw.to_sparse() if self.transform is None else raw @ self.transform - self.center
+
+    def effect(self, values: Mapping[str, Values], coef: np.ndarray) -> np.ndarray:
+        """`columns(values) @ coef`, without forming the columns."""
+        raw_coef = coef if self.transform is None else self.transform @ coef
+        return self.basis.evaluate(values) @ raw_coef - self.center @ coef
