@@ -24,6 +24,7 @@ class Factor:
 
     codes: np.ndarray
     levels: tuple[Any, ...]  # plain str, int, float or bool
+    unseen: tuple[Any, ...] = ()  # the levels behind the `UNSEEN` codes, for messages
 
     MISSING = -1
     UNSEEN = -2
