@@ -63,6 +63,8 @@ def transform(
     from formulaic.transforms import TRANSFORMS as FUNCTIONS
 
     learnt = dict(state)
+    if learnt.get("constraints") is not None:
+        learnt["constraints"] = np.asarray(learnt["constraints"])
     result = FUNCTIONS[name](x, *args, **{**TRANSFORMS[name], **keywords}, _state=learnt)
     if not state:
         state.update({key: _plain(value) for key, value in learnt.items()})
@@ -75,9 +77,7 @@ def transform(
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):  # poly() keys its coefficients 0, 1, ...: a list indexes alike
         return [float(value[degree]) for degree in range(len(value))]
-    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
-        return value.item()
-    return value
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def contrast_matrix(

@@ -64,7 +64,8 @@ def conform(values: Values, kind: str, name: str) -> Values:
     missing = factors.missing_rows(values)
     if missing.all():  # such a column has no type to speak of
         if kind in _FACTOR_KINDS:
-            return Factor(np.full(len(missing), Factor.MISSING), ())
+            levels = factors.BOOLEAN_LEVELS if kind == "booleans" else ()
+            return Factor(np.full(len(missing), Factor.MISSING), levels)
         unit = {"numbers": None, "durations": "duration"}.get(kind, "date")
         return Numeric(np.full(len(missing), np.nan), unit)
     if {found, kind} <= {"numbers", "booleans", "numbered categories"}:

@@ -71,7 +71,10 @@ def read_column(column: Any, name: str) -> Values:
     if is_categorical(column):  # Arrow's dictionary type
         import pyarrow
 
-        return read_column(pyarrow.chunked_array(pyarrow.array(column)).to_pandas(), name)
+        column = pyarrow.array(column).to_pandas()
+        if not column.cat.ordered:  # the dictionary is in order of appearance
+            column = column.cat.reorder_categories(sorted(column.cat.categories))
+        return read_column(column, name)
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind not in _NUMBERS and dtype == np.dtype(object) and column.hasnans:
         kind = pd.api.types.infer_dtype(column.dropna())

@@ -34,7 +34,7 @@ def logical(truth: np.ndarray) -> Factor:
 
 
 def is_boolean(factor: Factor) -> bool:
-    return all(isinstance(level, bool) for level in factor.levels)
+    return bool(factor.levels) and all(isinstance(level, bool) for level in factor.levels)
 
 
 def is_text(factor: Factor) -> bool:
@@ -76,19 +76,14 @@ def as_factor(values: Values) -> Factor:
     if values.unit == "date":
         stamps = as_series(replace(values, values=uniques))
         return sorted_factor(codes, [str(stamp).removesuffix(" 00:00:00") for stamp in stamps])
-    return Factor(codes, tuple(int(x) if x.is_integer() else x for x in uniques.tolist()))
+    return Factor(codes, tuple(int(x) if x % 1 == 0 else x for x in uniques.tolist()))
 
 
 def as_series(values: Values) -> pd.Series:
     """The rows as a user would hold them."""
     if isinstance(values, Factor):
-        return (
-            pd.Series([*values.levels, None, None], dtype=object)[
-                values.codes % (len(values.levels) + 2)
-            ]
-            .reset_index(drop=True)
-            .infer_objects()
-        )
+        labels = np.array([*values.levels, None, None], dtype=object)
+        return pd.Series(labels[values.codes]).infer_objects()
     if values.unit is None:
         return pd.Series(values.values, copy=True)
     milliseconds = np.round(values.values * 86_400_000)

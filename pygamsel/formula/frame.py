@@ -90,22 +90,22 @@ def model_frame(
     nodes = {text: builder.nodes[text] for text in used}
     table = rows.with_context_columns(table, nodes.values(), context)
 
-    inputs = _used_columns(nodes, table, context)
+    inputs = _used_columns(nodes, table)
     wanted = np.ones(len(table), dtype=bool)
     weight_values = offset_values = None
     if weights is not None:
-        what, inputs[what] = named = rows.read_argument(weights, "weights", table)
-        weight_values = named[1].values
+        what, column = rows.read_argument(weights, "weights", table)
+        inputs[what], weight_values = column, column.values
         wanted = rows.weighted_rows(weight_values, what, table)
     if offset is not None:
-        what, inputs[what] = named = rows.read_argument(offset, "offset", table)
-        offset_values = named[1].values
+        what, column = rows.read_argument(offset, "offset", table)
+        inputs[what], offset_values = column, column.values
     kept = np.flatnonzero(rows.complete_rows(inputs, wanted, table, missing))
     if len(kept) < len(table):
         table = table.take(kept)
 
     binding = _Binding(nodes, table, context)
-    response_values = tuple(binding.response(text, response_kind) for text in response)
+    response_values = tuple(map(binding.response, response))
     terms = binding.terms(expansion.terms, expansion.automatic, tuple(expansion.offsets))
     total_offset = np.zeros(len(kept)) if offset_values is None else offset_values[kept]
     for text in expansion.offsets:
@@ -137,9 +137,7 @@ def _expressions(term: TermSpec) -> tuple[str, ...]:
     return term.variables if term.by is None else (*term.variables, term.by)
 
 
-def _used_columns(
-    nodes: Mapping[str, Node], table: Table, context: Mapping[str, Any]
-) -> dict[str, Values]:
+def _used_columns(nodes: Mapping[str, Node], table: Table) -> dict[str, Values]:
     columns = {}
     for node in nodes.values():
         for name in names(node):
@@ -172,7 +170,7 @@ class _Binding:
         is_text = node.kind == "name" and factors.is_text(factor)
         return node.value if is_text and not self.table.declares_factor(node.value) else None
 
-    def response(self, text: str, kind: str) -> Values:
+    def response(self, text: str) -> Values:
         _, values = Variable.learn(self.nodes[text], self.table, self.context)
         if isinstance(values, Numeric):
             if values.values.ndim != 1:
@@ -187,7 +185,7 @@ class _Binding:
     def terms(
         self, terms: list[TermSpec], automatic: set[str], offsets: tuple[str, ...]
     ) -> tuple[TermSpec, ...]:
-        terms = [self.automatic(term) if term.label in automatic else term for term in terms]
+        terms = [self.automatic(t) if t.selected and t.label in automatic else t for t in terms]
         for term in terms:
             if term.kind == "parametric":
                 self.parametric(term)

@@ -14,7 +14,7 @@ BINARY = {
     "&": 2,
     **dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], 4),
     **dict.fromkeys(["+", "-"], 5),
-    **dict.fromkeys(["*", "/"], 6),
+    **dict.fromkeys(["*", "/", "%", "//"], 6),  # the last two are Python's, and bind as there
     **dict.fromkeys(["%%", "%/%", "%in%"], 7),
     ":": 8,
     "^": 10,

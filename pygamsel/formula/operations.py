@@ -33,7 +33,9 @@ _ARITHMETIC: dict[str, Callable] = {
     "/": np.divide,
     "^": np.power,
     "%%": np.mod,
+    "%": np.mod,
     "%/%": np.floor_divide,
+    "//": np.floor_divide,
 }
 _COMPARISONS: dict[str, Callable] = {
     "==": np.equal,

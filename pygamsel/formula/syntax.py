@@ -24,7 +24,7 @@ _TOKEN = re.compile(
     |(?P<symbol>\*\*|//|%in%|%/%|%%|\|\||&&|[=!<>]=|\S)""",
     re.VERBOSE,
 )
-_SPELLINGS = {"**": "^", "//": "%/%", "%": "%%", "&&": "&"}
+_SPELLINGS = {"**": "^", "&&": "&"}
 _CLOSERS = {"(": ")", "[": "]"}
 
 
@@ -130,11 +130,10 @@ class _Parser:
             return Node("name", text[1:-1], position=position)
         if kind in ("number", "string"):
             return Node("constant", self.constant(token), position=position)
-        if text in UNARY or text == "~":  # Python's `~` negates, too
-            operator = "!" if text == "~" else text
-            if text == "~" and self.depth == 1:
-                raise self.unexpected(token)
-            return Node("unary", operator, (self.expression(UNARY[operator]),), (), position)
+        if text in UNARY:
+            return Node("unary", text, (self.expression(UNARY[text]),), (), position)
+        if text == "~" and self.depth > 1:  # Python's negation, which binds tighter than R's
+            return Node("unary", "!", (self.expression(UNARY["-"]),), (), position)
         if text in _CLOSERS:
             items, keywords = self.arguments(token)
             if keywords or (text == "(" and not items):

@@ -32,7 +32,7 @@ class Variable:
     grouping : bool
         Whether it is read as a factor whatever its type.
     state : dict
-        Plain data and arrays: kinds of column, constants, centres, knots, contrasts.
+        Data that JSON can hold: kinds of column, constants, centres, knots, contrasts.
     functions : dict
         The user's functions that it calls: the only field that is not data.
 
