@@ -130,22 +130,17 @@ def binary(operator: str, left: Any, right: Any) -> Any:
     if operator in _COMPARISONS:
         return _compare(operator, left, right)
     result = elementwise(_ARITHMETIC[operator], left, right)
-    dates = [x for x in (left, right) if isinstance(x, Numeric) and x.unit == "date"]
-    if len(dates) == 2 and operator == "-":
+    units = [getattr(operand, "unit", None) for operand in (left, right)]
+    if units == ["date", "date"] and operator == "-":
         return replace(result, unit="duration")
-    if len(dates) == 1 and (operator == "+" or (operator == "-" and dates[0] is left)):
-        is_shift = not any(isinstance(x, _Date) for x in (left, right))
-        return replace(dates[0], values=result.values) if is_shift else result
+    if units == ["date", "duration"] and operator in ("+", "-"):
+        return replace(left, values=result.values)
     return result
-
-
-class _Date(float):
-    """Days since 1970, from a string in the formula."""
 
 
 def _date_from_text(value: Any, other: Any) -> Any:
     if isinstance(value, str) and isinstance(other, Numeric) and other.unit == "date":
-        return _Date(pd.Timestamp(value, tz=other.timezone).timestamp() / 86_400)
+        return pd.Timestamp(value, tz=other.timezone).timestamp() / 86_400
     return value
 
 

@@ -149,3 +149,4 @@ def test_dates_and_grids(data):
     assert learn("I(day - '2020-01-01')", data)[1].values[:2] == pytest.approx([0, 1])
     assert learn("I(day >= '2020-01-02')", data)[1].codes[:2].tolist() == [0, 1]
     assert learn("re(day)", data)[1].levels[0] == "2020-01-01 00:00:00+01:00"
+    assert learn("I(day - min(day))", data)[1].unit is None
