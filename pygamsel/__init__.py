@@ -1,3 +1,18 @@
 """Additive models that say which effects are zero, linear or nonlinear."""
 
+from pygamsel import families
+from pygamsel.errors import ConvergenceWarning, GAMError, GAMWarning
+from pygamsel.model import GAM, gam
+from pygamsel.results import GAMResults
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "GAM",
+    "ConvergenceWarning",
+    "GAMError",
+    "GAMResults",
+    "GAMWarning",
+    "families",
+    "gam",
+]

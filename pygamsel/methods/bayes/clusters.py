@@ -1,0 +1,88 @@
+"""Find the units so correlated that updating them one at a time would stick."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pygamsel.methods.bayes.layout import Clusters, Curvature, Prior
+from pygamsel.methods.sampling.approximation import Approximation
+
+_LEADING = 3  # a smooth is compared by its line and its two smoothest curves
+_MAX_COLUMNS = 120  # in a cluster, besides one index
+_HARMLESS = 0.3  # a squared correlation that single updates cope with
+
+
+def find_clusters(approximation: Approximation, prior: Prior, curvature: Curvature) -> Clusters:
+    blocks = approximation.design.blocks
+    members = [list(range(a, b)) for a, b in zip(prior.units, prior.units[1:], strict=False)]
+    sizes = np.array([sum(blocks[b].size for b in unit) for unit in members])
+    small = (sizes > 0) & (sizes <= _MAX_COLUMNS // 2)
+    indexed = prior.indexed[prior.units[:-1]]
+    dense = np.flatnonzero(small & ~indexed)
+    always = [0] if small[0] else []
+
+    def columns_of(chosen: list[int]) -> np.ndarray:
+        spans = [np.arange(blocks[b].start, blocks[b].start + blocks[b].size) for b in chosen]
+        return np.concatenate([np.zeros(0, np.int64), *spans])
+
+    found: dict[tuple[int, ...], tuple[float, tuple[int, int]]] = {}
+
+    def add(rate: float, first: int, second: int, others: list[int]) -> None:
+        chosen = {b for unit in (first, second) for b in members[unit]}.union(others)
+        if rate > 0.01:
+            found[tuple(sorted(chosen))] = rate, (first, second)
+
+    leading = [
+        columns_of(members[u])[: _LEADING if blocks[members[u][-1]].penalized else None]
+        for u in dense
+    ]
+    if leading:
+        columns = np.concatenate(leading)
+        edges = np.cumsum([0] + [len(part) for part in leading])[:-1]
+        norms = np.sqrt(np.maximum(curvature.diagonal[columns], 1e-100))
+        correlation = approximation.cross(columns, columns)
+        correlation /= norms
+        correlation /= norms[:, None]
+        # The most that one unit's columns explain of a column of the other
+        explained = np.add.reduceat(correlation**2, edges, axis=0)
+        overlap = np.maximum.reduceat(explained, edges, axis=1)
+        overlap = np.maximum(overlap, overlap.T) - 9 * np.eye(len(dense))
+        for i, row in enumerate(overlap):
+            for j in np.argsort(row)[-2:]:
+                add(_rate(row[j]), dense[i], dense[j], [])
+        lines = [b for u in dense for b in members[u] if not blocks[b].penalized]
+        places = np.flatnonzero(np.isin(columns, columns_of(lines)))
+        if 2 < len(places) <= _MAX_COLUMNS:
+            least = np.linalg.eigvalsh(correlation[np.ix_(places, places)])[0]
+            if (rate := _rate(1 - 2 * least)) > 0.01:
+                found[tuple(lines)] = rate, (-1, -1)
+    for u in np.flatnonzero(indexed):
+        own = columns_of(members[u])
+        add(1.0, u, u, always)
+        for v in np.flatnonzero(small[:u])[len(always) :]:
+            theirs = columns_of(members[v])[: None if indexed[v] else _LEADING]
+            shares = approximation.cross(own, theirs) ** 2
+            shares /= np.maximum(np.outer(curvature.diagonal[own], curvature.diagonal[theirs]), 1e-100)
+            add(_rate(shares.sum(axis=0).max()), v, u, always)
+
+    hessians = []
+    for chosen in found:
+        last = list(chosen[-1:]) if blocks[chosen[-1]].indexed else []
+        head = columns_of(list(chosen[: len(chosen) - len(last)]))
+        parts = [approximation.cross(columns_of([b]), head) for b in last]
+        hessians.append(np.vstack([approximation.cross(head, head), *parts]).ravel())
+    rates = np.array([rate for rate, _ in found.values()], float)
+    budget = max(4, len(members) / 8)  # joint draws in a sweep
+    return Clusters(
+        rate=rates * min(1, budget / max(rates.sum(), 1)),
+        movers=np.array([movers for _, movers in found.values()], np.int64).reshape(-1, 2),
+        members_at=np.cumsum([0] + [len(chosen) for chosen in found]),
+        members=np.array([b for chosen in found for b in chosen], np.int64),
+        has_index=np.array([blocks[chosen[-1]].indexed for chosen in found], bool),
+        hessian_at=np.cumsum([0] + [len(hessian) for hessian in hessians]),
+        hessians=np.concatenate([np.zeros(0), *hessians]),
+    )
+
+
+def _rate(overlap: float) -> float:
+    return min(max((overlap - _HARMLESS) / (1 - _HARMLESS), 0.0), 1.0) ** 2

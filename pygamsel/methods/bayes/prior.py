@@ -1,0 +1,161 @@
+"""The default prior, and how any prior is laid out for the sampler."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygamsel.design import Block
+from pygamsel.errors import unknown
+from pygamsel.methods.bayes.layout import Prior
+from pygamsel.methods.sampling.approximation import Approximation
+
+import os, json
+T = dict(ratio=1.5, floor=1.0, powers=(0.6, 1.0, 1.5), counts=(1, 1, 1), spreads=(0.5, 1.0), df=4, loc=1.0, tail=1, a0=1, b0=1, a1=1, b1=1, lloc=1.0, lfloor=1.0, power_law=0)
+T.update(json.loads(os.environ.get("TUNE", "{}")))
+GRID_RATIO = T["ratio"]
+FIXED, PLAIN, SMOOTH, RANDOM = range(4)
+
+PriorInclusion = float | Mapping[str, float] | None
+
+
+@dataclass(frozen=True)
+class Slab:
+    """The prior of one kind of block, given that it is in."""
+
+    sizes: np.ndarray  # the grid for tau: root mean square effect over noise
+    regimes: np.ndarray  # regimes x sizes: weights, up to a factor a row
+    regime_prior: np.ndarray
+    powers: Sequence[float] = (1.0,)  # of the block's spectrum: how fast roughness is damped
+    power_counts: Sequence[float] = (1.0,)
+
+    @classmethod
+    def independent(cls, sizes: np.ndarray, weights: np.ndarray) -> Slab:
+        return cls(sizes, weights[None], np.ones(1))
+
+
+def size_grid(low: float, top: float, ratio: float = GRID_RATIO) -> np.ndarray:
+    return low * ratio ** np.arange(int(np.ceil(np.log(top / low) / np.log(ratio))) + 1)
+
+
+def half_cauchy(sizes: np.ndarray, scale: float = 1.0) -> np.ndarray:
+    """Weights on a logarithmic grid."""
+    return sizes / (1 + (sizes / scale) ** 2)
+
+
+def shared_slab(sizes: np.ndarray, loc: float, powers=(1.0,), counts=(1.0,)) -> Slab:
+    """Log sizes scatter as Student's t around a centre, with a spread, that the blocks share."""
+    gaps = np.log(sizes[None] / sizes[:, None])
+    df = T["df"]
+    regimes = np.vstack([(1 + (gaps / s) ** 2 / df) ** (-(df + 1) / 2) for s in T["spreads"]])
+    centre = sizes / (1 + (sizes / loc) ** 2 / T["tail"]) ** ((T["tail"] + 1) / 2)
+    return Slab(sizes, regimes, np.tile(centre, len(T["spreads"])), powers, counts)
+
+
+def default_prior(approximation: Approximation, top: float, inclusion: PriorInclusion) -> Prior:
+    blocks, n = approximation.design.blocks, approximation.design.n
+    floor = 1 / np.sqrt(n)
+    random = size_grid(floor, top)
+    slabs = [
+        shared_slab(size_grid(T["lfloor"] * floor, top), T["lloc"]),
+        shared_slab(size_grid(T["floor"] * floor, top), T["loc"], T["powers"], T["counts"]),
+        Slab.independent(random, half_cauchy(random)),
+    ]
+    pools = [int(block.kind == "nonlinear") for block in blocks]
+    beta = [(T["a0"], T["b0"]), (T["a1"], T["b1"])]
+    return lay_out(approximation, top, slabs, pools, beta, inclusion, nested_blocks(blocks))
+
+
+def nested_blocks(blocks: Sequence[Block]) -> list[int]:
+    """The nonlinear blocks that follow their own linear one."""
+    return [b for b in range(1, len(blocks)) if blocks[b].term == blocks[b - 1].term]
+
+
+def lay_out(
+    approximation: Approximation,
+    top: float,
+    slabs: Sequence[Slab],
+    pools: Sequence[int],
+    beta: Sequence[tuple[float, float]],
+    inclusion: PriorInclusion,
+    nested: Sequence[int],
+) -> Prior:
+    """`slabs` are for plain, smooth and random blocks; `beta` has a prior for each pool."""
+    design = approximation.design
+    blocks = design.blocks
+    if approximation.squares is None:
+        vague = max(5 * approximation.spread / approximation.unit, 2.5)
+    else:
+        vague = 1000 * top
+    slabs = [Slab.independent(np.array([vague]), np.ones(1)), *slabs]
+    kind = np.array([_kind(block) for block in blocks])
+    stretch = np.ones((max(len(slab.powers) for slab in slabs), design.size))
+    for block, slab in zip(blocks[1:], (slabs[k] for k in kind[1:]), strict=True):
+        if not block.indexed:
+            variances = block.spectrum ** np.array(slab.powers)[:, None]
+            if T["power_law"] and block.penalized:
+                variances = (np.arange(block.size) + 1.5) ** (-4 * np.array(slab.powers)[:, None])
+            shares = variances / variances.sum(axis=1, keepdims=True)
+            stretch[: len(shares), block.columns] = np.sqrt(shares / block.spectrum)
+    pool, pool_priors = _pools(blocks, pools, beta, inclusion)
+    known_scale = approximation.squares is None
+    return Prior(
+        units=np.setdiff1d(np.arange(len(blocks) + 1), nested),
+        kind=kind,
+        pool=pool,
+        indexed=np.array([block.indexed for block in blocks]),
+        stretch=stretch * approximation.unit,
+        levels=np.array([len(slab.sizes) for slab in slabs]),
+        shapes=np.array([len(slab.powers) for slab in slabs]),
+        variances=_padded([slab.sizes**2 for slab in slabs], 1.0),
+        regimes=_padded([_log_shares(slab.regimes) for slab in slabs], 0.0),
+        regime_prior=_padded([_log_shares(slab.regime_prior) for slab in slabs], -np.inf),
+        shape_counts=_padded([np.array(slab.power_counts, float) for slab in slabs], 1.0),
+        beta=pool_priors,
+        scale_shape=0.0 if known_scale else design.n / 2,
+        # Jeffreys' prior, but for a floor that keeps the scale above rounding error
+        scale_rate=0.0 if known_scale else 1e-11 * approximation.squares.total,  # type: ignore[union-attr]
+    )
+
+
+def _kind(block: Block) -> int:
+    if block.kind == "fixed":
+        return FIXED
+    return SMOOTH if block.kind == "nonlinear" else RANDOM if block.penalized else PLAIN
+
+
+def _pools(
+    blocks: Sequence[Block],
+    pools: Sequence[int],
+    beta: Sequence[tuple[float, float]],
+    inclusion: PriorInclusion,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give a pool of its own to each probability that is fixed."""
+    labels = [block.label for block in blocks if block.selected]
+    given = inclusion if isinstance(inclusion, Mapping) else dict.fromkeys(labels, inclusion)
+    for label in given.keys() - labels:
+        raise unknown("term under sel() in prior_inclusion:", label, dict.fromkeys(labels))
+    pool, priors = np.array(pools), list(beta)
+    numbers: dict[float, int] = {}
+    for b, block in enumerate(blocks):
+        leads = b == 0 or blocks[b - 1].term != block.term
+        chance = 1.0 if not block.selected else given.get(block.label) if leads else None
+        if chance is not None:
+            if chance not in numbers:
+                numbers[chance] = len(priors)
+                priors.append((chance, -1.0))
+            pool[b] = numbers[chance]
+    return pool, np.array(priors, float)
+
+
+def _log_shares(weights: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(weights / weights.sum(axis=-1, keepdims=True), 1e-100))
+
+
+def _padded(arrays: Sequence[np.ndarray], filler: float) -> np.ndarray:
+    out = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), filler)
+    for target, array in zip(out, arrays, strict=True):
+        target[tuple(slice(size) for size in array.shape)] = array
+    return out

@@ -1,0 +1,156 @@
+"""The sampler as the driver sees it: set-up, warm-up, and calls into the compiled loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pygamsel.design import Design
+from pygamsel.methods.bayes.clusters import find_clusters
+from pygamsel.methods.bayes.curvature import tabulate
+from pygamsel.methods.bayes.layout import OUT, SCALE, Prior, Scratch, State
+from pygamsel.methods.bayes.sweep import run_sweeps
+from pygamsel.methods.sampling.approximation import Approximation
+from pygamsel.methods.sampling.driver import Chain, Sampler
+
+_PILOT_ROUNDS = 3  # of IWLS on the working model, which bring the chains near the mode
+_LEAST_TOP = 30.0  # of the grid of effect sizes
+
+
+class IndicatorSampler(Sampler):
+    def __init__(self, design: Design, make_prior: Callable[[Approximation, float], Prior]) -> None:
+        self.design, self.make_prior = design, make_prior
+        self.approximation = approximation = Approximation.of(design)
+        self.top = _LEAST_TOP
+        if approximation.squares is None:
+            self.top = max(self.top, 3 * approximation.spread / approximation.unit)
+        self.prior = make_prior(approximation, self.top)
+        self.rounds, self.climbing = 0, False
+        passes = 1 if approximation.squares else 4
+        indexes = sum(block.indexed for block in design.blocks)
+        self.work = passes * (approximation.workspace.columns.matrix.size + 300.0 * design.size)
+        if approximation.workspace.columns.on_rows:
+            self.work += passes * design.n * (4 * len(design.blocks) + 10 * indexes)
+
+    def start(self, rng: np.random.Generator) -> tuple[State, np.ndarray]:
+        """The empty model, and an order of visits that is the chain's own."""
+        prior, squares, blocks = self.prior, self.approximation.squares, len(self.design.blocks)
+        rows = 0 if squares else self.design.n
+        state = State(
+            coef=np.zeros(self.design.size),
+            level=np.full(blocks, OUT),
+            shape=np.zeros(blocks, np.int64),
+            jitter=np.ones(blocks),
+            inclusion=np.zeros(len(prior.beta)),
+            weights=np.zeros((len(prior.levels), 400)),
+            scalars=np.array([squares.total / self.design.n if squares else 1.0, 0.0]),
+            residual=np.zeros(len(squares.target) if squares else rows),
+            eta=np.zeros(rows),
+            pointwise=np.zeros(rows),
+        )
+        return state, rng.permutation(len(prior.units) - 1)
+
+    def warm_up(self, chains: Sequence[Chain]) -> int:
+        self.rounds += 1
+        if self.approximation.squares is not None:
+            if self.rounds == 1:
+                self.prepare()
+            return 100 if self.rounds == 1 or self._extend_grid(chains) else 0
+        self._freeze_weights(chains, pilot=self.rounds <= _PILOT_ROUNDS)
+        self.climbing = self.rounds == _PILOT_ROUNDS + 1
+        lengths = [15] * _PILOT_ROUNDS + [30, 100, 20, 0]
+        return lengths[self.rounds - 1]
+
+    def retune(self, chains: Sequence[Chain]) -> None:
+        if self.approximation.squares is None:
+            self._freeze_weights(chains, pilot=False)
+        else:
+            self._extend_grid(chains)
+
+    def prepare(self) -> None:
+        """Tabulate what follows from the present prior and approximation."""
+        self.curvature = tabulate(self.approximation, self.prior)
+        self.clusters = find_clusters(self.approximation, self.prior, self.curvature)
+
+    def advance(self, chain: Chain, first: int, stop: int) -> None:
+        (state, order), approximation = chain.state, self.approximation
+        squares = approximation.squares
+        if squares is None:
+            state.eta[:] = approximation.predictor(state.coef)
+        else:
+            state.residual[:] = squares.residual(state.coef)
+        run_sweeps(
+            approximation.workspace.columns,
+            approximation.likelihood,
+            self.prior,
+            self.curvature,
+            self.clusters,
+            squares.total if squares else 0.0,
+            self.climbing,
+            first,
+            stop,
+            state,
+            self._scratch(order, len(state.eta)),
+            chain.record,
+            chain.rng,
+        )
+
+    def to_design(self, coef: np.ndarray) -> np.ndarray:
+        return self.approximation.to_design(coef)
+
+    def precision(self) -> np.ndarray:
+        starts = [min(block.start, self.design.size - 1) for block in self.design.blocks]
+        return self.curvature.diagonal[starts]
+
+    def _extend_grid(self, chains: Sequence[Chain]) -> bool:
+        """Make room for larger effects where the noise has turned out to be tiny."""
+        noise = self.approximation.unit * np.sqrt(min(c.state[0].scalars[SCALE] for c in chains))
+        ratio = self.approximation.spread / noise
+        if 2 * ratio <= self.top:
+            return False
+        self.top = 6 * ratio
+        self.prior = self.make_prior(self.approximation, self.top)
+        self.prepare()
+        return True
+
+    def _freeze_weights(self, chains: Sequence[Chain], pilot: bool) -> None:
+        old = self.approximation
+        if self.rounds == 1:
+            eta = self.design.family.start(self.design.response)
+        else:
+            sweeps = sum(len(chain.record.scale) * chain.record.thin for chain in chains)
+            eta = old.predictor(np.sum([chain.record.mean for chain in chains], axis=0) / sweeps)
+        nested = np.setdiff1d(np.arange(len(self.design.blocks)), self.prior.units).tolist()
+        self.approximation = old.at(eta, pilot=pilot, nested=nested)
+        for chain in chains:
+            state = chain.state[0]
+            state.coef[:] = self.approximation.from_design(old.to_design(state.coef))
+            for block, level in zip(self.design.blocks[1:], state.level[1:], strict=True):
+                state.coef[block.columns] *= level != OUT
+        self.prepare()
+
+    def _scratch(self, order: np.ndarray, rows: int) -> Scratch:
+        prior, size, blocks = self.prior, self.design.size, len(self.design.blocks)
+        cluster = 128
+        longest = max(len(prior.beta), *prior.regimes.shape, *prior.shapes)
+        return Scratch(
+            score=np.zeros((2, size)),
+            target=np.zeros((2, size)),
+            proposal=np.zeros(size),
+            step=np.zeros(size),
+            mean=np.zeros(size),
+            rotated=np.zeros_like(prior.stretch),
+            posterior=np.zeros((2, self.curvature.penalties.shape[1])),
+            level=np.zeros(blocks, np.int64),
+            shape=np.zeros(blocks, np.int64),
+            blocks=np.arange(blocks),
+            order=order,
+            rows=np.zeros((3, rows)),
+            counts=np.zeros((3, longest)),
+            factors=np.zeros((cluster, cluster)),
+            places=np.zeros(size, np.int64),
+            active=np.zeros(cluster, np.int64),
+            shrunk=np.zeros(size),
+            solved=np.zeros(cluster),
+        )

@@ -1,0 +1,91 @@
+"""Draw what the terms share: inclusion probabilities, weights of the components, the scale."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pygamsel.methods.bayes.layout import OUT, SCALE, Prior, Scratch, State
+from pygamsel.methods.bayes.moves import pick, variance_of
+from pygamsel.numerics.columns import Columns, dot, fill
+from pygamsel.numerics.elementary import exp
+from pygamsel.numerics.jit import inner
+
+
+@inner
+def draw_gamma(shape: float, rng: np.random.Generator) -> float:
+    """Marsaglia and Tsang's method; numba's own takes seconds longer to compile."""
+    boost = rng.random() ** (1 / shape) if shape < 1 else 1.0
+    d = (shape + 1 if shape < 1 else shape) - 1 / 3
+    while True:
+        x = rng.standard_normal()
+        v = (1 + x / math.sqrt(9 * d)) ** 3
+        if v > 0 and math.log(rng.random()) < 0.5 * x * x + d * (1 - v + math.log(v)):
+            return max(boost * d * v, 1e-100)  # type: ignore[no-any-return]
+
+
+@inner
+def update_inclusion(prior: Prior, state: State, scratch: Scratch, rng: np.random.Generator) -> None:
+    ins, outs = scratch.counts[0], scratch.counts[1]
+    for pool in range(len(prior.beta)):
+        ins[pool], outs[pool] = prior.beta[pool, 0], prior.beta[pool, 1]
+    for unit in range(len(prior.units) - 1):
+        for b in range(prior.units[unit], prior.units[unit + 1]):
+            if state.level[b] == OUT:
+                outs[prior.pool[b]] += 1
+                break
+            ins[prior.pool[b]] += 1
+    for pool in range(len(prior.beta)):
+        if prior.beta[pool, 1] < 0:
+            state.inclusion[pool] = prior.beta[pool, 0]
+        else:
+            odds = draw_gamma(ins[pool], rng) / draw_gamma(outs[pool], rng)
+            state.inclusion[pool] = min(odds / (1 + odds), 1 - 1e-12)
+
+
+@inner
+def update_weights(prior: Prior, state: State, scratch: Scratch, rng: np.random.Generator) -> None:
+    for kind in range(len(prior.levels)):
+        levels, shapes = prior.levels[kind], prior.shapes[kind]
+        by_level, by_shape, chances = scratch.counts[0][:levels], scratch.counts[1], scratch.counts[2]
+        fill(by_level, 0.0)
+        fill(by_shape[:shapes], 0.0)
+        for b in range(len(prior.kind)):
+            if prior.kind[b] == kind and state.level[b] != OUT:
+                by_level[state.level[b]] += 1
+                by_shape[state.shape[b]] += 1
+        count, best = 0, -np.inf
+        while count < prior.regime_prior.shape[1] and prior.regime_prior[kind, count] > -np.inf:
+            chances[count] = prior.regime_prior[kind, count]
+            chances[count] += dot(by_level, prior.regimes[kind, count])
+            best = max(best, chances[count])
+            count += 1
+        for regime in range(count):
+            chances[regime] = exp(chances[regime] - best)
+        log_weights, total = prior.regimes[kind, pick(chances, count, rng.random())], 0.0
+        for shape in range(shapes):
+            by_shape[shape] = draw_gamma(by_shape[shape] + prior.shape_counts[kind, shape], rng)
+            total += by_shape[shape]
+        for shape in range(shapes):
+            weights = state.weights[kind][shape * levels : (shape + 1) * levels]
+            for level in range(levels):
+                weights[level] = by_shape[shape] / total * exp(log_weights[level])
+
+
+@inner
+def update_scale(
+    columns: Columns, prior: Prior, squares: float, state: State, rng: np.random.Generator
+) -> None:
+    count = 0
+    for b in range(len(prior.kind)):
+        if state.level[b] != OUT:
+            start, stop = columns.starts[b], columns.starts[b + 1]
+            coef, stretch = state.coef[start:stop], prior.stretch[state.shape[b]][start:stop]
+            total = 0.0
+            for k in range(len(coef)):
+                total += (coef[k] / stretch[k]) ** 2
+            squares += total / variance_of(prior, state, b, state.level[b])
+            count += len(coef)
+    gamma = draw_gamma(prior.scale_shape + count / 2, rng)
+    state.scalars[SCALE] = (prior.scale_rate + squares / 2) / gamma

@@ -1,0 +1,170 @@
+"""Draw one unit's indicators, components and coefficients together, given the other units."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pygamsel.methods.bayes.layout import (
+    LOG_LIKELIHOOD,
+    OUT,
+    SCALE,
+    Curvature,
+    Prior,
+    Scratch,
+    State,
+)
+from pygamsel.methods.bayes.moves import accept, pick, reversal, try_proposal, variance_of
+from pygamsel.methods.sampling.record import Record
+from pygamsel.numerics.columns import Columns, add_multiple, block_scores, copy, dot, fill
+from pygamsel.numerics.elementary import exp, log
+from pygamsel.numerics.jit import inner
+from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood
+
+
+@inner
+def update_unit(
+    columns: Columns,
+    likelihood: Likelihood,
+    prior: Prior,
+    curvature: Curvature,
+    unit: int,
+    climbing: bool,
+    state: State,
+    scratch: Scratch,
+    record: Record,
+    rng: np.random.Generator,
+) -> None:
+    blocks = scratch.blocks[prior.units[unit] : prior.units[unit + 1]]
+    exact = likelihood.code == LEAST_SQUARES
+    log_ratio = log_likelihood = 0.0
+    # The unit is weighed at the current state and, for Metropolis-Hastings, at the proposal.
+    for side in range(2):
+        # From the last block back: `evidence` is the log marginal of the blocks so far.
+        evidence = first_chance = second_chance = 0.0
+        for slot in range(len(blocks) - 1, -1, -1):
+            b = blocks[slot]
+            evidence += _weigh_block(columns, prior, curvature, b, slot, side, state, scratch)
+            inclusion = state.inclusion[prior.pool[b]]
+            second_chance, first_chance = first_chance, 1.0
+            if inclusion < 1:
+                odds = evidence + math.log(inclusion / (1 - inclusion))
+                lesser = math.exp(-abs(odds))
+                first_chance = (1.0 if odds > 0 else lesser) / (1 + lesser)
+                evidence = max(odds, 0.0) + math.log((1 + lesser) * (1 - inclusion))
+        if side == 1:
+            log_ratio += reversal(columns, blocks, state, scratch) - evidence
+            break
+        uniform = rng.random()
+        for slot in range(len(blocks)):
+            b, chance = blocks[slot], first_chance * (second_chance if slot else 1.0)
+            _draw_block(columns, prior, curvature, b, slot, uniform < chance, state, scratch, rng)
+            if exact:
+                record.probability[b] += chance
+                start, stop = columns.starts[b], columns.starts[b + 1]
+                add_multiple(1.0, scratch.mean[start:stop], record.mean[start:stop])
+        if state.level[blocks[0]] == OUT and scratch.level[blocks[0]] == OUT:
+            return
+        if exact:
+            break
+        log_likelihood = try_proposal(columns, likelihood, blocks, state, scratch)
+        gain = log_likelihood - state.scalars[LOG_LIKELIHOOD]
+        if climbing and gain > 0:
+            break
+        log_ratio = gain + evidence
+    if log_ratio >= 0 or rng.random() < math.exp(log_ratio):
+        accept(columns, likelihood, blocks, log_likelihood, state, scratch)
+
+
+@inner
+def _weigh_block(
+    columns: Columns,
+    prior: Prior,
+    curvature: Curvature,
+    block: int,
+    slot: int,
+    side: int,
+    state: State,
+    scratch: Scratch,
+) -> float:
+    """Leave the posterior weights of the components in scratch; return the log Bayes factor."""
+    start, stop = columns.starts[block], columns.starts[block + 1]
+    size, kind, at = stop - start, prior.kind[block], curvature.square_at[block]
+    levels, shapes = prior.levels[kind], prior.shapes[kind]
+    block_scores(columns, block, scratch.rows[2] if side else state.residual, scratch.score[side])
+    coef = (scratch.proposal if side else state.coef)[start:stop]
+    score, target = scratch.score[side][start:stop], scratch.target[side][start:stop]
+    for k in range(size):
+        if at < 0:
+            target[k] = score[k] + curvature.diagonal[start + k] * coef[k]
+        else:
+            target[k] = score[k] + dot(coef, curvature.hessians[at + k * size :])
+    posterior = scratch.posterior[slot][: levels * shapes]
+    copy(curvature.penalties[block][: len(posterior)], posterior)
+    half_precision = 0.5 / state.scalars[SCALE]
+    for shape in range(shapes):
+        rotated, stretch = scratch.rotated[shape][start:stop], prior.stretch[shape][start:stop]
+        for k in range(size):
+            if at < 0:
+                rotated[k] = stretch[k] * target[k]
+            else:
+                rotated[k] = dot(target, curvature.frames[shape][at + k * size :])
+        own = posterior[shape * levels : (shape + 1) * levels]
+        if prior.indexed[block]:
+            spectrum = curvature.spectra[shape][start:stop]
+            for level in range(levels):
+                variance, total = variance_of(prior, state, block, level), 0.0
+                for k in range(size):
+                    growth = 1 + variance * spectrum[k]
+                    total += half_precision * variance * rotated[k] ** 2 / growth - 0.5 * log(growth)
+                own[level] = total
+        else:
+            for k in range(size):
+                gains = curvature.gains[start + k][shape * levels : (shape + 1) * levels]
+                add_multiple(half_precision * rotated[k] ** 2, gains, own)
+    best = posterior[0]
+    for m in range(len(posterior)):
+        best = posterior[m] if posterior[m] > best else best
+    weights, total = state.weights[kind], 0.0
+    for m in range(len(posterior)):
+        posterior[m] = weights[m] * exp(posterior[m] - best)
+        total += posterior[m]
+    return best + math.log(total)  # type: ignore[no-any-return]
+
+
+@inner
+def _draw_block(
+    columns: Columns,
+    prior: Prior,
+    curvature: Curvature,
+    block: int,
+    slot: int,
+    is_in: bool,
+    state: State,
+    scratch: Scratch,
+    rng: np.random.Generator,
+) -> None:
+    """Propose a component and coefficients, and leave their mean given the component."""
+    start, stop = columns.starts[block], columns.starts[block + 1]
+    proposal, mean = scratch.proposal[start:stop], scratch.mean[start:stop]
+    fill(proposal, 0.0)
+    fill(mean, 0.0)
+    scratch.level[block] = OUT
+    if not is_in:
+        return
+    size, kind, at = stop - start, prior.kind[block], curvature.square_at[block]
+    levels = prior.levels[kind]
+    component = pick(scratch.posterior[slot], levels * prior.shapes[kind], rng.random())
+    shape, level = component // levels, component % levels
+    scratch.level[block], scratch.shape[block] = level, shape
+    variance = variance_of(prior, state, block, level)
+    for k in range(size):
+        gain = variance / (1 + variance * curvature.spectra[shape, start + k])
+        centre = gain * scratch.rotated[shape, start + k]
+        drawn = centre + math.sqrt(gain * state.scalars[SCALE]) * rng.standard_normal()
+        if at < 0:
+            stretch = prior.stretch[shape, start + k]
+            mean[k], proposal[k] = stretch * centre, stretch * drawn
+        else:
+            add_multiple(drawn, curvature.frames[shape][at + k * size : at + (k + 1) * size], proposal)

@@ -1,0 +1,94 @@
+"""The compiled loop over sweeps."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pygamsel.methods.bayes.joint import update_cluster
+from pygamsel.methods.bayes.layout import (
+    LOG_LIKELIHOOD,
+    OUT,
+    SCALE,
+    Clusters,
+    Curvature,
+    Prior,
+    Scratch,
+    State,
+)
+from pygamsel.methods.bayes.levels import update_levels, update_variance
+from pygamsel.methods.bayes.moves import variance_of
+from pygamsel.methods.bayes.shared import update_inclusion, update_scale, update_weights
+from pygamsel.methods.bayes.single import update_unit
+from pygamsel.methods.sampling.record import Record
+from pygamsel.numerics.columns import Columns, add_multiple, copy, dot
+from pygamsel.numerics.jit import kernel
+from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood, evaluate
+
+
+@kernel
+def run_sweeps(
+    columns: Columns,
+    likelihood: Likelihood,
+    prior: Prior,
+    curvature: Curvature,
+    clusters: Clusters,
+    total_squares: float,
+    climbing: bool,
+    first: int,
+    stop: int,
+    state: State,
+    scratch: Scratch,
+    record: Record,
+    rng: np.random.Generator,
+) -> None:
+    """With `climbing`, for warm-up only, any proposal that raises the likelihood is accepted."""
+    exact = likelihood.code == LEAST_SQUARES
+    if not exact:
+        total = evaluate(likelihood, state.eta, state.pointwise, state.residual)
+        state.scalars[LOG_LIKELIHOOD] = total
+    for sweep in range(first, stop):
+        update_inclusion(prior, state, scratch, rng)
+        update_weights(prior, state, scratch, rng)
+        for unit in scratch.order:
+            update_unit(
+                columns, likelihood, prior, curvature, unit, climbing, state, scratch, record, rng
+            )
+        for b in range(len(prior.kind)):
+            if prior.indexed[b] and state.level[b] != OUT:
+                if not exact:
+                    update_levels(
+                        columns, likelihood, prior, curvature, b, climbing, state, scratch, rng
+                    )
+                update_variance(columns, prior, b, state, rng)
+        for c in range(len(clusters.rate)):
+            if rng.random() < clusters.rate[c]:
+                update_cluster(columns, likelihood, prior, curvature, clusters, c, state, scratch, rng)
+
+        misfit = -2 * state.scalars[LOG_LIKELIHOOD]
+        if exact:
+            misfit = dot(state.residual, state.residual)
+            if not columns.on_rows:
+                misfit = total_squares - dot(state.coef, likelihood.y) - dot(state.coef, state.residual)
+            update_scale(columns, prior, max(misfit, 0.0), state, rng)
+        else:
+            add_multiple(1.0, state.coef, record.mean)
+        for b in range(len(prior.kind)):
+            if state.level[b] != OUT:
+                start, variance = columns.starts[b], variance_of(prior, state, b, state.level[b])
+                spectrum = curvature.spectra[state.shape[b]][start : columns.starts[b + 1]]
+                edf = 0.0
+                for k in range(len(spectrum)):
+                    edf += variance * spectrum[k] / (1 + variance * spectrum[k])
+                record.edf[b] += edf
+                record.probability[b] += not exact
+                if len(spectrum):
+                    size = math.sqrt(variance * state.scalars[SCALE])
+                    record.block_sd[b] += size * prior.stretch[state.shape[b], start]
+        if (sweep + 1) % record.thin == 0:
+            draw = sweep // record.thin
+            copy(state.coef, record.coef[draw])
+            record.misfit[draw], record.scale[draw] = misfit, state.scalars[SCALE]
+            for b in range(len(prior.kind)):
+                record.states[draw, b] = state.level[b] != OUT

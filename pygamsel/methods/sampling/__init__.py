@@ -1,0 +1,1 @@
+"""What the Markov chain methods share: running chains, judging them, and summarising them."""

@@ -1,0 +1,212 @@
+"""Run chains in rounds of growing length until they agree, and summarise the last round."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pygamsel.design import Design
+from pygamsel.errors import ConvergenceWarning, warn
+from pygamsel.methods.base import Method
+from pygamsel.methods.estimate import Chains, Estimate
+from pygamsel.methods.runtime import Runtime
+from pygamsel.methods.sampling.diagnostics import rhat_and_ess
+from pygamsel.methods.sampling.record import Record
+from pygamsel.methods.uncertainty import Draws
+
+AIMED_RHAT, PASSING_RHAT, PASSING_ESS = 1.02, 1.05, 100
+_WORK_A_SEGMENT = 5e8  # multiplications between returns to Python, for Ctrl-C and progress
+_WORK_A_CHAIN = 1e10  # sets the default of max_sweeps
+
+
+@dataclass
+class Chain:
+    state: Any  # the sampler's own
+    rng: np.random.Generator
+    record: Record
+
+
+class Sampler(ABC):
+    """A Markov kernel on one design."""
+
+    design: Design
+    work: float  # multiplications in a sweep, roughly
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator) -> Any:
+        """A chain's first state."""
+
+    @abstractmethod
+    def advance(self, chain: Chain, first: int, stop: int) -> None:
+        """Run the sweeps with these numbers, changing the chain in place."""
+
+    @abstractmethod
+    def warm_up(self, chains: Sequence[Chain]) -> int:
+        """Tune to the chains' last round. Return how many more sweeps to discard; 0 when ready."""
+
+    def retune(self, chains: Sequence[Chain]) -> None:  # noqa: B027
+        """Tune to a round that is about to be discarded as too short."""
+
+    @abstractmethod
+    def to_design(self, coef: np.ndarray) -> np.ndarray:
+        """From the sampler's coordinates, along the last axis, to the design's."""
+
+    @abstractmethod
+    def precision(self) -> np.ndarray:
+        """For each block, the information about its first coefficient at scale 1."""
+
+
+@dataclass(frozen=True)
+class SamplingMethod(Method):
+    """The options of every method that runs chains."""
+
+    chains: int = 4
+    draws: int = 250
+    sweeps: int | None = None
+    max_sweeps: int | None = None
+    target_ess: int = 400
+
+    def __post_init__(self) -> None:
+        self._check_count("chains")
+        self._check_count("target_ess")
+        for name in ("draws", "sweeps", "max_sweeps"):
+            self._check_count(name, 20)
+
+    @abstractmethod
+    def sampler(self, design: Design) -> Sampler: ...
+
+    def fit(self, design: Design, runtime: Runtime) -> Estimate:
+        sampler = self.sampler(design)
+        rngs = [runtime.rng(number) for number in range(self.chains)]
+        chains = [Chain(sampler.start(rng), rng, Record.empty(design, 0, 1)) for rng in rngs]
+        limit = self.sweeps or self.max_sweeps or np.clip(_WORK_A_CHAIN / sampler.work, 1e3, 32e3)
+        draws = int(min(self.draws, limit))
+        most = math.ceil(limit / draws) if self.sweeps else int(limit // draws)
+        with runtime.meter(None, "sweeps") as tick:
+            while discarded := sampler.warm_up(chains):
+                chains = _run(sampler, chains, 1, discarded, runtime, tick)
+            if self.sweeps and most > 1:
+                chains = _run(sampler, chains, 1, self.sweeps // 4, runtime, tick)
+                sampler.retune(chains)
+            thin = most if self.sweeps else 1
+            while True:
+                chains = _run(sampler, chains, draws, thin, runtime, tick)
+                course, worst = _judge(sampler, [chain.record for chain in chains])
+                shortfall = min(self.target_ess, self.chains * draws / 2) / course.ess
+                if thin == most or (shortfall <= 1 and course.rhat <= AIMED_RHAT):
+                    break
+                sampler.retune(chains)
+                thin = min(thin * int(np.clip(math.ceil(1.6 * shortfall), 2, 8)), most)
+        converged = bool(course.rhat <= PASSING_RHAT and course.ess >= PASSING_ESS)
+        if not converged:
+            warn(
+                f"The chains have not converged after {draws * thin} sweeps: R-hat is"
+                f" {course.rhat:.2f} and the effective sample size {course.ess:.0f}, at worst for"
+                f" {worst}. Pass sweeps={4 * draws * thin} or more, or drop terms that nearly"
+                " duplicate each other.",
+                ConvergenceWarning,
+            )
+        return _summarise(sampler, [chain.record for chain in chains], course, converged)
+
+
+def _run(
+    sampler: Sampler,
+    chains: list[Chain],
+    draws: int,
+    thin: int,
+    runtime: Runtime,
+    tick: Callable[[int], object],
+) -> list[Chain]:
+    for chain in chains:
+        chain.record = Record.empty(sampler.design, draws, thin)
+    total, segment = draws * thin, max(int(_WORK_A_SEGMENT / sampler.work), 1)
+    for first in range(0, total, segment):
+        stop = min(first + segment, total)
+        tasks = [(sampler, chain, first, stop) for chain in chains]
+        chains = list(runtime.map(_advance, tasks, brief=(stop - first) * sampler.work < 4e7))
+        tick(stop - first)
+    return chains
+
+
+def _advance(task: tuple[Sampler, Chain, int, int]) -> Chain:
+    sampler, chain, first, stop = task
+    sampler.advance(chain, first, stop)
+    return chain
+
+
+def _judge(sampler: Sampler, records: list[Record]) -> tuple[Chains, str]:
+    """Watch the fit, the scale, and each block's indicator and first coefficient."""
+    design = sampler.design
+    states = np.array([record.states for record in records])
+    traces = {
+        "misfit": np.array([record.misfit for record in records]),
+        "scale": np.array([record.scale for record in records]),
+    }
+    scale = traces["scale"].mean()
+    filled = [b for b, block in enumerate(design.blocks) if block.size]
+    changing = np.flatnonzero(states.any(axis=(0, 1)) & ~states.all(axis=(0, 1)))
+    firsts = [design.blocks[b].start for b in filled]
+    series = np.concatenate(
+        [
+            np.stack([traces["misfit"] / scale, np.log(traces["scale"])], axis=2),
+            np.array([record.coef[:, firsts] for record in records]),
+            states[:, :, changing],
+        ],
+        axis=2,
+    )
+    errors = scale / np.maximum(sampler.precision()[filled], 1e-100)
+    negligible = np.concatenate([[1e-2, 1e-10], errors / 4, np.full(len(changing), 0.02)])
+    rhat, ess = rhat_and_ess(series, negligible)
+    names = ["the fit", "the scale", *(design.blocks[b].label for b in [*filled, *changing])]
+    selected = [block.selected for block in design.blocks]
+    last = design.predictor(sampler.to_design(records[0].coef[-1])) + design.response.offset
+    constant = design.family.deviances(design.response, last).sum() - records[0].misfit[-1]
+    shown = {"deviance": traces["misfit"] + constant}
+    if np.ptp(traces["scale"]):
+        shown["scale"] = traces["scale"]
+    if any(selected):
+        shown["parts in"] = states[:, :, selected].sum(axis=2)
+    return Chains(states, shown, float(rhat.max()), float(ess.min())), names[ess.argmin()]
+
+
+def _summarise(
+    sampler: Sampler, records: list[Record], course: Chains, converged: bool
+) -> Estimate:
+    design = sampler.design
+    sweeps = len(records[0].scale) * records[0].thin
+
+    def average(name: str) -> np.ndarray:
+        return np.mean([getattr(record, name) for record in records], axis=0) / sweeps
+
+    probability = np.clip(average("probability"), 0, 1)
+    term_probability = np.zeros(design.n_terms)
+    for b, block in enumerate(design.blocks[1:], 1):
+        if design.blocks[b - 1].term != block.term:
+            term_probability[block.term] = probability[b]
+        else:
+            alone = course.states[:, :, b] & ~course.states[:, :, b - 1]
+            either = term_probability[block.term] + alone.mean()
+            term_probability[block.term] = np.clip(either, probability[b], 1)
+    draws = sampler.to_design(np.concatenate([record.coef for record in records]))
+    return Estimate(
+        coef=sampler.to_design(average("mean")),
+        scale=float(np.mean([record.scale for record in records])),
+        included=probability > 0.5,
+        edf=average("edf"),
+        probability=probability,
+        term_probability=term_probability,
+        block_sd=np.where([block.penalized for block in design.blocks], average("block_sd"), np.nan),
+        uncertainty=Draws(draws.T),
+        chains=course,
+        converged=converged,
+        facts={
+            "Chains x sweeps": f"{len(records)} x {sweeps}",
+            "Max. R-hat": f"{course.rhat:.3f}",
+            "Min. ESS": f"{course.ess:.0f}",
+        },
+    )

@@ -1,0 +1,116 @@
+"""A design laid out for the compiled block-by-block algorithms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pygamsel.design import Design
+from pygamsel.numerics.banded import Banded
+from pygamsel.numerics.columns import Columns
+from pygamsel.numerics.gram import Gram
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Columns, with the same products as the kernels form, for use around them."""
+
+    columns: Columns
+
+    @classmethod
+    def of_gram(cls, design: Design, gram: Gram) -> Workspace:
+        none = np.zeros((0, 0))
+        return cls(Columns(False, _starts(design), gram.rows, gram.tail, none.astype(np.int64), none))
+
+    @classmethod
+    def of_rows(cls, design: Design, factor: np.ndarray | None = None) -> Workspace:
+        """The rows of X, each times its `factor`."""
+        indexes, matrix = design.indexes(), design.dense_columns()
+        codes = np.array([index.start for index in indexes], np.int64).reshape(-1, design.n)
+        entries = np.array([index.values[:, 0] for index in indexes]).reshape(-1, design.n)
+        if factor is not None:
+            matrix *= factor
+            entries *= factor
+        return cls(Columns(True, _starts(design), matrix, np.zeros(0), codes, entries))
+
+    @cached_property
+    def _indexes(self) -> list[tuple[slice, Banded]]:
+        columns = self.columns
+        edges = columns.starts[len(columns.starts) - 1 - len(columns.codes) :]
+        return [
+            (slice(start, stop), Banded(entries[:, None], codes, stop - start))
+            for start, stop, codes, entries in zip(
+                edges, edges[1:], columns.codes, columns.entries, strict=False
+            )
+        ]
+
+    def product(self, coef: np.ndarray) -> np.ndarray:
+        """What these coefficients take from a residual: X b on rows, else X'WX b."""
+        columns = self.columns
+        if not columns.on_rows:
+            return Gram(columns.matrix, columns.tail) @ coef
+        out = coef[: len(columns.matrix)] @ columns.matrix
+        for span, index in self._indexes:
+            out += index @ coef[span]
+        return np.asarray(out)
+
+    def cross(
+        self, left: np.ndarray, right: np.ndarray, weights: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Cross-products of some columns with others. `left` may be all of one index."""
+        matrix = self.columns.matrix
+        if not self.columns.on_rows:
+            return np.ascontiguousarray(matrix[np.ix_(right, left)].T)
+        weights = np.ones(matrix.shape[1]) if weights is None else weights
+        rest = self._raw(right)
+        return self._raw(left).cross(rest, weights)
+
+    def _raw(self, chosen: np.ndarray) -> Banded:
+        matrix = self.columns.matrix
+        if not len(chosen) or chosen.max() < len(matrix):
+            return Banded.from_dense(matrix[chosen].T)
+        pieces = [matrix[chosen[chosen < len(matrix)]].T]
+        for span, index in self._indexes:
+            own = chosen[(chosen >= span.start) & (chosen < span.stop)] - span.start
+            if len(own) == len(chosen) == index.size:
+                return index
+            pieces.append(index.to_sparse()[:, own].toarray())
+        return Banded.from_dense(np.hstack(pieces))
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """A weighted least-squares problem, on cross-products unless the rows are much smaller."""
+
+    workspace: Workspace
+    target: np.ndarray  # the residual at zero coefficients
+    total: float  # the residual sum of squares there
+    level: float  # taken off the response beforehand; it belongs to the intercept
+
+    @classmethod
+    def of(cls, design: Design) -> LeastSquares:
+        weights = design.response.weights
+        y = design.response.y - design.response.offset
+        level = float(np.average(y, weights=weights)) if design.has_intercept else 0.0
+        y = y - level
+        total = float(weights @ y**2)
+        if prefers_rows(design):
+            root = np.sqrt(weights)
+            return cls(Workspace.of_rows(design, root), root * y, total, level)
+        workspace = Workspace.of_gram(design, design.gram(weights))
+        return cls(workspace, design.scores(weights * y), total, level)
+
+    def residual(self, coef: np.ndarray) -> np.ndarray:
+        return self.target - self.workspace.product(coef)
+
+
+def prefers_rows(design: Design) -> bool:
+    on_rows = design.n * (design.dense_size + sum(block.indexed for block in design.blocks))
+    on_gram = (design.size - design.tail_size) * design.size
+    return on_gram > max(4 * on_rows, 250_000) or on_gram > max(on_rows, 20_000_000)
+
+
+def _starts(design: Design) -> np.ndarray:
+    return np.array([block.start for block in design.blocks] + [design.size], np.int64)

@@ -1,0 +1,146 @@
+"""GAM and gam(): the only place that knows every stage."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from pygamsel.design import compile_frame
+from pygamsel.families import Family
+from pygamsel.families.lookup import as_family
+from pygamsel.formula import model_frame
+from pygamsel.formula.caller import caller_names
+from pygamsel.methods import make_method
+from pygamsel.methods.runtime import Runtime
+from pygamsel.results import GAMResults, build_results
+
+
+class GAM:
+    """An additive model, compiled once and ready to be fitted by any method.
+
+    Parameters
+    ----------
+    formula : str
+        In R's style. Terms inside `sel()` are under selection; the others always stay in.
+    data : pandas or polars DataFrame, or dict of columns
+    family : str, pygamsel family or statsmodels family, default "gaussian"
+    weights : array or str, optional
+        Prior weights, or the column that holds them. Rows of weight zero are left out.
+    offset : array or str, optional
+        Added to the linear predictor. A column's name is looked up again in new data.
+    missing : {"drop", "raise"}
+        What to do with rows that lack a value which the model uses.
+    context : mapping, optional
+        Names for the formula besides the columns. By default the caller's.
+
+    Attributes
+    ----------
+    formula : str
+    family : pygamsel.families.Family
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> x, z = rng.uniform(-2, 2, (2, 200))
+    >>> data = {"x": x, "z": z, "y": np.sin(2 * x) + rng.normal(0, 0.3, 200)}
+    >>> model = GAM("y ~ sel(s(x) + s(z))", data)
+    >>> model.fit().inclusion_table()["effect"].to_dict()
+    {'s(x)': 'nonlinear', 's(z)': 'zero'}
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        family: str | Family | Any = "gaussian",
+        *,
+        weights: Any = None,
+        offset: Any = None,
+        missing: str = "drop",
+        context: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.formula = formula
+        self.family = as_family(family)
+        names = caller_names() if context is None else context
+        frame = model_frame(
+            formula, data, weights=weights, offset=offset, missing=missing, context=names
+        )
+        self._compiled = compile_frame(frame, self.family)
+
+    def __repr__(self) -> str:
+        return f"<GAM {self.formula!r}, {self.family.name}, {self._compiled.design.n} rows>"
+
+    def fit(
+        self,
+        method: str | None = None,
+        *,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> GAMResults:
+        """Fit the model.
+
+        Parameters
+        ----------
+        method : str, optional
+            By default "bayes".
+        seed : int
+            One seed gives one result, whatever `n_jobs`.
+        n_jobs : int, optional
+            Workers for chains and folds. By default every core.
+        progress : bool, optional
+            By default a bar shows on a terminal or in a notebook after two seconds.
+        **options
+            The method's own; its page lists them.
+
+        Returns
+        -------
+        GAMResults
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import stackloss
+        >>> model = GAM("STACKLOSS ~ sel(AIRFLOW + ACIDCONC)", stackloss.load_pandas().data)
+        >>> model.fit("bayes", seed=1).selected_formula()
+        'STACKLOSS ~ AIRFLOW'
+        """
+        name = "bayes" if method is None else method
+        fitter = make_method(name, options, self.family)
+        estimate = fitter.fit(self._compiled.design, Runtime(seed, n_jobs, progress))
+        return build_results(self._compiled, name, estimate)
+
+
+def gam(
+    formula: str,
+    data: Any,
+    family: str | Family | Any = "gaussian",
+    method: str | None = None,
+    **keywords: Any,
+) -> GAMResults:
+    """Compile an additive model and fit it.
+
+    Parameters
+    ----------
+    formula, data, family
+        As for `GAM`.
+    method : str, optional
+        As for `GAM.fit`.
+    **keywords
+        The keywords of both, and the method's options.
+
+    Returns
+    -------
+    GAMResults
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import engel
+    >>> fit = gam("foodexp ~ sel(s(income))", engel.load_pandas().data)
+    >>> fit.inclusion_table().loc["s(income)", "effect"]
+    'nonlinear'
+    """
+    own = ("weights", "offset", "missing", "context")
+    for_model = {name: keywords.pop(name) for name in own if name in keywords}
+    return GAM(formula, data, family, **for_model).fit(method, **keywords)
