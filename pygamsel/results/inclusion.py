@@ -1,0 +1,102 @@
+"""Which terms are in: the table, the chosen formula and the most probable models."""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from pygamsel.errors import GAMError
+from pygamsel.results.record import Fit, not_given
+from pygamsel.results.solution import ABSENT, LINEAR, NONLINEAR, WHOLE, by_part
+from pygamsel.results.structure import Structure
+from pygamsel.terms import Term
+from pygamsel.terms.random import LevelBasis
+
+EFFECTS = np.array(["zero", "linear", "nonlinear", "included"])
+
+
+def verdicts(included: np.ndarray) -> np.ndarray:
+    """Positions in `EFFECTS`, from a last axis of parts. The last part that is in decides."""
+    return (included * np.arange(1, len(EFFECTS), dtype=np.int8)).max(axis=-1)
+
+
+def inclusion_table(fit: Fit) -> pd.DataFrame:
+    solution, terms = fit.solution, fit.structure.terms
+    parts = np.full(solution.block.shape, np.nan)
+    if solution.probability is not None:
+        has_kinds = np.array([not _is_whole(fit, t) for t in range(len(terms))], bool)
+        parts[has_kinds] = solution.probability[has_kinds]
+    any_part = solution.term_probability
+    columns = {
+        "effect": EFFECTS[verdicts(solution.included)],
+        "linear": solution.included[:, LINEAR],
+        "nonlinear": solution.included[:, NONLINEAR],
+        "p_included": np.full(len(terms), np.nan) if any_part is None else any_part,
+        "p_linear": parts[:, LINEAR],
+        "p_nonlinear": parts[:, NONLINEAR],
+        "edf": solution.term_edf,
+        "importance": fit.importance,
+        "forced": np.array([not term.spec.selected for term in terms], bool),
+    }
+    return pd.DataFrame(columns, pd.Index([term.label for term in terms], name="term"))
+
+
+def _is_whole(fit: Fit, t: int) -> bool:
+    parts = fit.structure.terms[t].parts
+    return fit.solution.block[t, WHOLE] != ABSENT or any(part.kind == "whole" for part in parts)
+
+
+def formula_of(structure: Structure, effects: np.ndarray) -> str:
+    """The formula, without sel(), in which each term has this effect."""
+    spec = structure.spec
+    chosen = [
+        (x, effect) for x, effect in zip(structure.terms, effects, strict=True) if effect != "zero"
+    ]
+    has_level = spec.intercept or any(_is_factor(structure, term) for term, _ in chosen)
+    pieces = [_text(term, effect, has_level) for term, effect in chosen]
+    pieces += [f"offset({text})" for text in spec.offsets]
+    right = " + ".join(filter(None, pieces if spec.intercept else ["0", *pieces]))
+    return f"{spec.response_text} ~ {right or 1}"
+
+
+def _is_factor(structure: Structure, term: Term) -> bool:
+    levels = (structure.variables[name].levels for name in term.variables)
+    return term.spec.kind == "parametric" and all(levels)
+
+
+def _text(term: Term, effect: str, has_level: bool) -> str | None:
+    if effect == "linear" and term.line_from is not None:
+        return None
+    if effect == "linear" and term.spec.kind == "s" and len(term.variables) == 1:
+        # A smooth is centred, which matters if nothing else takes up a constant.
+        return ("lin({})" if has_level else "lin(center({}))").format(*term.variables)
+    return term.spec.text
+
+
+def top_models(fit: Fit, n: int) -> pd.DataFrame:
+    if not isinstance(n, Integral) or n < 1:
+        raise GAMError(f"n must be a whole number of at least 1, not {n!r}.")
+    solution = fit.solution
+    if solution.chains is None:
+        raise not_given(fit, "top_models()", "draws of the model")
+    states = np.concatenate(solution.chains.states).astype(bool)
+    codes = verdicts(by_part(states, solution.block, True, False))
+    models, counts = np.unique(codes, axis=0, return_counts=True)
+    best = np.argsort(-counts, kind="stable")[:n]
+    columns = {
+        "formula": [formula_of(fit.structure, EFFECTS[model]) for model in models[best]],
+        "probability": counts[best] / len(states),
+    }
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(best) + 1, name="rank"))
+
+
+def random_effect_sds(fit: Fit) -> pd.Series:
+    sds = {}
+    for t, term in enumerate(fit.structure.terms):
+        if isinstance(term.basis, LevelBasis) and term.parts:
+            if fit.solution.term_sd is None:
+                raise not_given(fit, "random_effects", "variance components")
+            sds[term.label] = fit.solution.term_sd[t] / term.basis.unit
+    return pd.Series(sds, dtype=float, name="sd").rename_axis("term")

@@ -1,0 +1,152 @@
+"""Predictions on new rows, with and without their uncertainty."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+from pygamsel.errors import GAMError, unknown, warn
+from pygamsel.formula import Table, Values
+from pygamsel.formula.rows import read_argument
+from pygamsel.methods.uncertainty import Normal
+from pygamsel.results.bands import TermSum
+from pygamsel.results.record import Fit, not_given, with_rows
+from pygamsel.terms import Term
+from pygamsel.terms.rows import floats
+
+
+def predict(fit: Fit, data: Any, which: str, offset: Any) -> pd.Series | pd.DataFrame:
+    _check_which(which, ("mean", "linear", "terms"))
+    structure, coef = fit.structure, fit.solution.coef
+    table, values = _rows(fit, data)
+    if which == "terms":
+        effects = {
+            term.label: TermSum.of(structure, [t]).value(values, coef, len(table))
+            for t, term in enumerate(structure.terms)
+        }
+        frame = pd.DataFrame(effects, table.index)
+        frame.attrs["intercept"] = float(coef[0])
+        return frame
+    eta = _offset(fit, table, data is None, offset) + _total(fit).value(values, coef, len(table))
+    return pd.Series(structure.family.mean(eta) if which == "mean" else eta, table.index)
+
+
+class Prediction:
+    """Predictions with their uncertainty, as `GAMResults.get_prediction` returns them.
+
+    Limits are found for the linear predictor and taken through the link; the standard error of a
+    mean is by the delta method.
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import engel
+    >>> from pygamsel import gam
+    >>> fit = gam("foodexp ~ sel(s(income))", engel.load_pandas().data)
+    >>> fit.get_prediction({"income": [500, 1000]}).conf_int().shape
+    (2, 2)
+    """
+
+    def __init__(self, fit: Fit, data: Any, which: str, offset: Any) -> None:
+        _check_which(which, ("mean", "linear"))
+        if fit.uncertainty is None:
+            raise not_given(fit, "get_prediction(), unlike predict(),", "standard errors")
+        table, self._values = _rows(fit, data)
+        self._fit, self._uncertainty, self._index = fit, fit.uncertainty, table.index
+        self._link = fit.structure.family.link_function if which == "mean" else None
+        self._offset = _offset(fit, table, data is None, offset)
+        self._value = _total(fit).value(self._values, fit.solution.coef, len(table))
+        self._value[np.isnan(self._offset)] = np.nan
+        self._bands: dict[float, np.ndarray] = {}
+
+    @cached_property
+    def predicted_mean(self) -> np.ndarray:
+        """What `predict` gives."""
+        return self._on_scale(self._value)
+
+    @property
+    def se_mean(self) -> np.ndarray:
+        """The standard error, or posterior standard deviation, of each prediction."""
+        error = self._bands_at(next(iter(self._bands), 0.05))[0]
+        return error * (self._link.slope(self._value + self._offset) if self._link else 1)
+
+    def conf_int(self, alpha: float = 0.05) -> np.ndarray:
+        """Lower and upper limits for the mean, a row for each prediction."""
+        return self._on_scale(self._bands_at(alpha)[1:]).T
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
+
+        A least-squares fit adds `obs_ci_lower` and `obs_ci_upper`, for a new response of weight 1.
+        """
+        lower, upper = self.conf_int(alpha).T
+        mean, error = self.predicted_mean, self.se_mean
+        columns = {"mean": mean, "mean_se": error, "mean_ci_lower": lower, "mean_ci_upper": upper}
+        if self._fit.structure.family.is_least_squares:
+            df = self._uncertainty.df if isinstance(self._uncertainty, Normal) else np.inf
+            quantile = ndtri(1 - alpha / 2) if np.isinf(df) else stdtrit(df, 1 - alpha / 2)
+            half = quantile * np.sqrt(error**2 + self._fit.solution.scale)
+            columns |= {"obs_ci_lower": mean - half, "obs_ci_upper": mean + half}
+        return pd.DataFrame(columns, self._index)
+
+    def _on_scale(self, value: np.ndarray) -> np.ndarray:
+        eta = value + self._offset
+        return self._link.inverse(eta) if self._link else eta
+
+    def _bands_at(self, alpha: float) -> np.ndarray:
+        if alpha not in self._bands:
+            total = _total(self._fit)
+            self._bands[alpha] = total.bands(self._values, self._value, self._uncertainty, alpha)
+        return self._bands[alpha]
+
+
+def warn_of_extrapolation(terms: Iterable[Term], values: Mapping[str, Values]) -> None:
+    outside = [term.label for term in terms if term.parts and term.basis.extrapolates(values)]
+    if outside:
+        named = ", ".join(outside[:5]) + f" and {len(outside) - 5} more" * (len(outside) > 5)
+        warn(f"Some rows lie outside the training range of {named}. Curves continue linearly.")
+
+
+def _check_which(which: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(which, str) or which not in choices:
+        raise unknown("value of which:", which, choices)
+
+
+def _total(fit: Fit) -> TermSum:
+    return TermSum.of(fit.structure, range(len(fit.structure.terms)), intercept=True)
+
+
+def _rows(fit: Fit, data: Any) -> tuple[Table, Mapping[str, Values]]:
+    if data is None:
+        frame = with_rows(fit, "Prediction without data").compiled.frame
+        return frame.table, frame.values
+    table = Table(data)
+    values = fit.structure.evaluate(fit.structure.term_variables, table)
+    warn_of_extrapolation(fit.structure.terms, values)
+    return table, values
+
+
+def _offset(fit: Fit, table: Table, is_training: bool, argument: Any) -> np.ndarray:
+    """The formula's offsets, plus `argument` in the place of the model's own `offset=`."""
+    structure = fit.structure
+    if argument is None and is_training:
+        return with_rows(fit, "Prediction without data").compiled.frame.offset
+    if argument is None and structure.offset_is_array:
+        raise GAMError(
+            "The model's offset was an array, so new rows need one too. Pass offset=, or offset=0"
+            " for none."
+        )
+    argument = structure.offset_column if argument is None else argument
+    total = np.zeros(len(table))
+    if np.isscalar(argument) and not isinstance(argument, str):
+        argument = np.full(len(table), argument)
+    if argument is not None:
+        total += read_argument(argument, "offset", table)[1].values
+    values = structure.evaluate(structure.spec.offsets, table)
+    for text in structure.spec.offsets:
+        total += floats(values, text)
+    return total

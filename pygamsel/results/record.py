@@ -1,0 +1,127 @@
+"""All that results know, in two forms: with the training rows, and without them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from pygamsel.design import Compiled
+from pygamsel.errors import GAMError
+from pygamsel.formula import Numeric
+from pygamsel.methods.estimate import Estimate
+from pygamsel.methods.uncertainty import Uncertainty
+from pygamsel.results.coefficients import Coefficients, coefficients
+from pygamsel.results.sketch import Sketch, sketch
+from pygamsel.results.solution import Solution, solve
+from pygamsel.results.structure import Structure
+
+
+@dataclass(frozen=True)
+class Statistics:
+    nobs: int
+    n_dropped: int
+    llf: float
+    deviance: float
+    null_deviance: float
+
+
+@dataclass(frozen=True)
+class Record:
+    """Enough to predict, summarise and plot. Its size does not grow with the rows."""
+
+    structure: Structure
+    solution: Solution
+    uncertainty: Uncertainty | None  # in term space
+    coefficients: Coefficients
+    statistics: Statistics
+    importance: np.ndarray
+    sketches: dict[str, Sketch]  # by numeric variable
+
+
+@dataclass(frozen=True)
+class Training:
+    """A fit with its rows. It has every field of `Record`, each computed when first read."""
+
+    compiled: Compiled
+    method: str
+    estimate: Estimate
+
+    def record(self) -> Record:
+        return Record(**{field.name: getattr(self, field.name) for field in fields(Record)})
+
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure.of(self.compiled)
+
+    @cached_property
+    def solution(self) -> Solution:
+        return solve(self.structure, self.compiled.design, self.method, self.estimate)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty | None:
+        uncertainty = self.estimate.uncertainty
+        return uncertainty and uncertainty.transform(self.compiled.design.to_terms)
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        return coefficients(self.structure, self.compiled.design, self.estimate)
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        design = self.compiled.design
+        family, response = design.family, design.response
+        deviance = float(family.deviances(response, self.eta).sum())
+        scale = deviance / design.n if family.is_least_squares else self.estimate.scale
+        llf = family.log_likelihoods(response, self.eta, max(scale, float(np.finfo(float).tiny)))
+        null = family.deviances(response, family.null_predictor(response))
+        n_dropped = self.compiled.frame.n_dropped
+        return Statistics(design.n, n_dropped, float(llf.sum()), deviance, float(null.sum()))
+
+    @cached_property
+    def importance(self) -> np.ndarray:
+        """cov(f_j, f) / var(f), where f is the sum of the terms."""
+        design, coef = self.compiled.design, self.solution.coef
+        weights = design.response.weights
+        centred = self._predictor - np.average(self._predictor, weights=weights)
+        covariances = np.zeros(len(self.structure.terms))
+        for t, term in enumerate(self.structure.terms):
+            if (own := coef[self.structure.span(t)]).any():
+                covariances[t] = term.effect(design.values, own) @ (weights * centred)
+        total = covariances.sum()
+        return covariances / total if total > 0 else np.zeros_like(covariances)
+
+    @cached_property
+    def sketches(self) -> dict[str, Sketch]:
+        frame, names = self.compiled.frame, self.structure.term_variables
+        return {x: sketch(frame, x) for x in names if isinstance(frame.values[x], Numeric)}
+
+    @property
+    def eta(self) -> np.ndarray:
+        """The linear predictor, offset included."""
+        return self._predictor + self.compiled.design.response.offset
+
+    @cached_property
+    def _predictor(self) -> np.ndarray:
+        return self.compiled.design.predictor(self.estimate.coef)
+
+
+Fit = Record | Training
+
+
+def with_rows(fit: Fit, what: str) -> Training:
+    if not isinstance(fit, Training):
+        raise GAMError(
+            f"{what} needs the training rows, which these results do not hold. Pass the data to"
+            " predict(), or fit the model again."
+        )
+    return fit
+
+
+def not_given(fit: Fit, what: str, needs: str) -> GAMError:
+    """The error for something that the fit's method does not provide."""
+    return GAMError(
+        f"{what} needs {needs}, which method {fit.solution.method!r} does not give. Method 'bayes'"
+        " does: fit the formula, or selected_formula(), with it."
+    )

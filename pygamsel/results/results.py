@@ -1,0 +1,201 @@
+"""The object that every fit returns. It only passes each call on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pygamsel.design import Compiled
+from pygamsel.errors import GAMError
+from pygamsel.families import Family
+from pygamsel.methods.estimate import Estimate
+from pygamsel.results import effects, inclusion, prediction
+from pygamsel.results.record import Fit, Training
+from pygamsel.results.regression import RegressionAttributes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class GAMResults(RegressionAttributes):
+    """A fitted additive model, as `GAM.fit` and `gam` return it for every method.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pygamsel import gam
+    >>> rng = np.random.default_rng(0)
+    >>> a, b, c = rng.uniform(-2, 2, (3, 300))
+    >>> data = {"a": a, "b": b, "c": c, "y": np.sin(2 * a) + b + rng.normal(0, 0.3, 300)}
+    >>> fit = gam("y ~ sel(.)", data)
+    >>> fit.inclusion_table()["effect"].to_dict()
+    {'s(a)': 'nonlinear', 's(b)': 'linear', 's(c)': 'zero'}
+    >>> fit.selected_formula()
+    'y ~ s(a) + lin(b)'
+    >>> fit.predict({"a": [0.0], "b": [1.0], "c": [0.0]}).round().tolist()
+    [1.0]
+    >>> fit.partial_effect("s(a)").columns.tolist()
+    ['a', 'effect', 'se', 'lower', 'upper']
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+
+    def __repr__(self) -> str:
+        return f"<GAMResults {self.formula!r}, {self.family.name}, method {self.method!r}>"
+
+    @property
+    def formula(self) -> str:
+        """The formula as it was given."""
+        return self._fit.structure.spec.text
+
+    @property
+    def family(self) -> Family:
+        """The response's distribution and link."""
+        return self._fit.structure.family
+
+    @property
+    def method(self) -> str:
+        """The name of the method."""
+        return self._fit.solution.method
+
+    @property
+    def random_effects(self) -> pd.Series:
+        """The standard deviation of each `re()` term; for a slope, per unit of its variable."""
+        return inclusion.random_effect_sds(self._fit)
+
+    def inclusion_table(self) -> pd.DataFrame:
+        """The verdict on each term.
+
+        Returns
+        -------
+        DataFrame
+            A row a term. `effect` is "zero", "linear" or "nonlinear", or "included" for a factor
+            or a random effect; `linear` and `nonlinear` say which parts are in; `p_included`,
+            `p_linear` and `p_nonlinear` are probabilities, NaN if the method has none; `edf` is
+            the effective degrees of freedom; `importance` is the share of the predictor's
+            variance; `forced` marks terms outside `sel()`.
+        """
+        return inclusion.inclusion_table(self._fit)
+
+    def selected_formula(self) -> str:
+        """The chosen model as a formula without `sel()`. A linear `s(x)` becomes `lin(x)`."""
+        codes = inclusion.verdicts(self._fit.solution.included)
+        return inclusion.formula_of(self._fit.structure, inclusion.EFFECTS[codes])
+
+    def top_models(self, n: int = 5) -> pd.DataFrame:
+        """The `n` models that the sampler visited most: each one's `formula` and `probability`."""
+        return inclusion.top_models(self._fit, n)
+
+    def predict(
+        self, data: Any = None, which: str = "mean", offset: Any = None
+    ) -> pd.Series | pd.DataFrame:
+        """Predict, with the index and length of `data`. A row with a missing value gives NaN.
+
+        Parameters
+        ----------
+        data : pandas or polars DataFrame, or dict of columns, optional
+            By default the training rows.
+        which : {"mean", "linear", "terms"}
+            The mean, the linear predictor with its offset, or a frame with a column a term.
+        offset : array, number or str, optional
+            Takes the place of the model's `offset=`, and is needed if that was an array. Any
+            `offset()` in the formula is evaluated again and added.
+        """
+        return prediction.predict(self._fit, data, which, offset)
+
+    def get_prediction(
+        self, data: Any = None, which: str = "mean", offset: Any = None
+    ) -> prediction.Prediction:
+        """As `predict`, with uncertainty: call `.summary_frame(alpha)` on the result."""
+        return prediction.Prediction(self._fit, data, which, offset)
+
+    def partial_effect(
+        self, term: str, alpha: float = 0.05, *, points: int = 100, data: Any = None
+    ) -> pd.DataFrame:
+        """One term's share of the linear predictor, with a pointwise band.
+
+        Parameters
+        ----------
+        term : str
+            Its label, such as "s(x)", or a column that no other term reads.
+        alpha : float
+            The band covers `1 - alpha`.
+        points : int
+            The size of the grid over a numeric column's training range.
+        data : pandas or polars DataFrame, or dict of columns, optional
+            Rows to use in place of the grid.
+
+        Returns
+        -------
+        DataFrame
+            The columns that the term reads, then `effect`, `se`, `lower` and `upper`. The last
+            three are NaN if the method gives no uncertainty.
+        """
+        position = self._fit.structure.find(term)
+        return effects.partial_effect(self._fit, position, alpha, points, data)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The fit as a statsmodels `Summary`: print it, or use `as_html()` or `as_latex()`."""
+        from pygamsel.results.summary import summarise
+
+        return summarise(self, self._fit, alpha)
+
+    def plot(
+        self,
+        terms: str | Sequence[str] | None = None,
+        *,
+        residuals: bool = False,
+        rug: bool = True,
+        alpha: float = 0.05,
+        sharey: bool = True,
+    ) -> Figure:
+        """Draw each term's effect, with its verdict as the title.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            By default all; of more than 64, the 64 most important.
+        residuals : bool
+            Add partial residuals.
+        rug : bool
+            Mark where the training values lie.
+        alpha : float
+            Bands cover `1 - alpha`.
+        sharey : bool
+            Give the panels one vertical scale, so that effects can be compared.
+        """
+        from pygamsel.results.plots.terms import plot_terms
+
+        return plot_terms(self._fit, terms, residuals, rug, alpha, sharey)
+
+    def plot_inclusion(self) -> Figure:
+        """Draw the probability of each verdict beside each term's importance."""
+        from pygamsel.results.plots.inclusion import plot_inclusion
+
+        return plot_inclusion(self._fit)
+
+    def plot_diagnostics(self) -> Figure:
+        """Draw the residuals' quantiles, histogram and trend, and the response against its fit."""
+        from pygamsel.results.plots.checks import plot_diagnostics
+
+        return plot_diagnostics(self._fit)
+
+    def plot_trace(self) -> Figure:
+        """Draw the course of each of a sampler's chains."""
+        from pygamsel.results.plots.checks import plot_trace
+
+        return plot_trace(self._fit)
+
+    def plot_path(self) -> Figure:
+        """Draw the terms along the path of a method that follows one."""
+        raise GAMError(
+            f"Method {self.method!r} has no path. plot_inclusion() shows what it selected."
+        )
+
+
+def build_results(compiled: Compiled, method: str, estimate: Estimate) -> GAMResults:
+    return GAMResults(Training(compiled, method, estimate))
