@@ -22,6 +22,7 @@ from pygamsel.results.sketch import own_axis
 from pygamsel.terms import Term
 
 EFFECT_COLUMNS = ("effect", "se", "lower", "upper")
+POINTS = 100
 MAX_GRID_ROWS = 1_000_000
 
 
@@ -38,7 +39,7 @@ class Axis:
 
 
 def partial_effect(
-    fit: Fit, t: int, alpha: float, points: int = 100, data: Any = None
+    fit: Fit, t: int, alpha: float, points: int = POINTS, data: Any = None
 ) -> pd.DataFrame:
     """The term's axes, the fastest first, then `EFFECT_COLUMNS`."""
     check_alpha(alpha)
@@ -46,7 +47,7 @@ def partial_effect(
         raise GAMError(f"points must be a whole number of at least 2, not {points!r}.")
     term = fit.structure.terms[t]
     if data is None:
-        shown, values, index = _product(term, GRIDS.get(term.spec.kind, _slices)(fit, term, points))
+        shown, values, index = _product(term, grid(fit, term, points))
     else:
         table = Table(data)
         values, index = fit.structure.evaluate(term.variables, table), table.index
@@ -60,6 +61,10 @@ def partial_effect(
     columns = {name + "_" * (name in EFFECT_COLUMNS): as_series(x) for name, x in shown.items()}
     columns |= dict(zip(EFFECT_COLUMNS, [effect, *bands], strict=True))
     return pd.DataFrame(columns).set_axis(index)
+
+
+def grid(fit: Fit, term: Term, points: int = POINTS) -> list[Axis]:
+    return GRIDS.get(term.spec.kind, _slices)(fit, term, points)
 
 
 def axes_at(fit: Fit, term: Term, table: Table, values: Mapping[str, Values]) -> dict[str, Values]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pygamsel.errors import GAMError
 from pygamsel.results.record import Fit, not_given
-from pygamsel.results.solution import ABSENT, LINEAR, NONLINEAR, WHOLE, by_part
+from pygamsel.results.solution import ABSENT, LINEAR, NONLINEAR, WHOLE, Solution, by_part
 from pygamsel.results.structure import Structure
 from pygamsel.terms import Term
 from pygamsel.terms.random import LevelBasis
@@ -20,6 +20,15 @@ EFFECTS = np.array(["zero", "linear", "nonlinear", "included"])
 def verdicts(included: np.ndarray) -> np.ndarray:
     """Positions in `EFFECTS`, from a last axis of parts. The last part that is in decides."""
     return (included * np.arange(1, len(EFFECTS), dtype=np.int8)).max(axis=-1)
+
+
+def verdict_probabilities(solution: Solution) -> np.ndarray | None:
+    """A row a term, and a column for each of `EFFECTS`."""
+    parts, any_part = solution.probability, solution.term_probability
+    if parts is None or any_part is None:
+        return None
+    curved, whole = parts[:, NONLINEAR], parts[:, WHOLE]
+    return np.column_stack([1 - any_part, any_part - curved - whole, curved, whole]).clip(0, 1)
 
 
 def inclusion_table(fit: Fit) -> pd.DataFrame:

@@ -114,7 +114,7 @@ class GAMResults(RegressionAttributes):
         return prediction.Prediction(self._fit, data, which, offset)
 
     def partial_effect(
-        self, term: str, alpha: float = 0.05, *, points: int = 100, data: Any = None
+        self, term: str, alpha: float = 0.05, *, points: int = effects.POINTS, data: Any = None
     ) -> pd.DataFrame:
         """One term's share of the linear predictor, with a pointwise band.
 
