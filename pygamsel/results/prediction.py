@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -55,7 +56,9 @@ class Prediction:
         _check_which(which, ("mean", "linear"))
         if fit.uncertainty is None:
             raise not_given(fit, "get_prediction(), unlike predict(),", "standard errors")
-        table, self._values = _rows(fit, data)
+        table, values = _rows(fit, data)
+        # Bands come later, by when the user may have changed the data that `values` views.
+        self._values = values if data is None else deepcopy(values)
         self._fit, self._uncertainty, self._index = fit, fit.uncertainty, table.index
         self._link = fit.structure.family.link_function if which == "mean" else None
         self._offset = _offset(fit, table, data is None, offset)

@@ -97,6 +97,14 @@ def test_chunks_change_nothing(fit, data, gives, monkeypatch):
     pd.testing.assert_frame_equal(results.get_prediction().summary_frame(), whole)
 
 
+def test_prediction_outlives_a_change_to_its_data(fit, data):
+    results, x = fit("y ~ s(x)", data), np.array([2.0, 3.0])
+    expected = results.get_prediction({"x": x}).summary_frame()
+    prediction = results.get_prediction({"x": x})
+    x[:] = 4
+    pd.testing.assert_frame_equal(prediction.summary_frame(), expected)
+
+
 def test_bad_arguments(fit, data):
     results = fit("y ~ s(x)", data)
     with pytest.raises(GAMError, match="Did you mean 'linear'"):

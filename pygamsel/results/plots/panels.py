@@ -52,6 +52,8 @@ def curves(ax: Axes, panel: Panel) -> None:
         handles += ax.plot(x, effect, color=colour, linewidth=1.6, zorder=3)
         if len(series) <= MAX_BANDS and not np.isnan(lower).all():
             ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, zorder=2)
+    if len(x) == 1:
+        ax.plot(x, series[0, 0], "o", color=panel.colour, markersize=4)
     if panel.rug is not None:
         marks = _positions(panel.rug)[np.unique(panel.rug.values, return_index=True)[1]]
         style: dict[str, Any] = {"color": "black", "alpha": 0.4, "linewidth": 0.4}
@@ -147,7 +149,7 @@ def _legend(ax: Axes, panel: Panel, handles: list[Any]) -> None:
         frameon=False,
         handlelength=1,
         columnspacing=1,
-        ncols=1 + (len(handles) > 3),
+        ncols=min(len(handles), 3),
     )
     legend.get_title().set(**PLAIN)
     for text, row in zip(legend.get_texts(), others.itertuples(index=False), strict=True):

@@ -35,7 +35,7 @@ def plot_terms(
     drawn = [_panel(fit, t, EFFECTS[codes[t]], alpha, rug, partial) for t in chosen]
     count = len(chosen)
     columns = count if count <= 3 else 2 if count == 4 else max(3, math.isqrt(count))
-    size = (4.2, 3.2) if count == 1 else (2.7, 2.4) if count <= 15 else (2.3, 2.0)
+    size = (4.2, 3.2) if count == 1 else (2.8, 2.4) if count <= 25 else (2.6, 2.0)
     figure, axes = canvas.panels(count, columns, *size)
     comparable = []
     for t, panel, ax in zip(chosen, drawn, axes, strict=True):
