@@ -86,7 +86,9 @@ class Design:
                 for b in range(a, len(pieces)):
                     raw[spans[a], spans[b]] += left.cross(pieces[b], chunk)
             if tail:
-                diagonal += np.bincount(pieces[-1].start, chunk * pieces[-1].values[:, 0] ** 2, tail)
+                diagonal += np.bincount(
+                    pieces[-1].start, chunk * pieces[-1].values[:, 0] ** 2, tail
+                )
         upper = np.triu(raw[:, :raw_head], 1)
         raw[:, :raw_head] = upper + upper.T + np.diag(np.diag(raw))
         head = self.mixing[:raw_head, : self.size - tail].T

@@ -62,7 +62,9 @@ class Runtime:
             return
         from tqdm import tqdm
 
-        with tqdm(total=total, unit=f" {unit}", delay=0 if self.progress else 2, leave=False) as bar:
+        with tqdm(
+            total=total, unit=f" {unit}", delay=0 if self.progress else 2, leave=False
+        ) as bar:
             yield bar.update
 
 

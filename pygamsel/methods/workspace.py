@@ -22,7 +22,9 @@ class Workspace:
     @classmethod
     def of_gram(cls, design: Design, gram: Gram) -> Workspace:
         none = np.zeros((0, 0))
-        return cls(Columns(False, _starts(design), gram.rows, gram.tail, none.astype(np.int64), none))
+        return cls(
+            Columns(False, _starts(design), gram.rows, gram.tail, none.astype(np.int64), none)
+        )
 
     @classmethod
     def of_rows(cls, design: Design, factor: np.ndarray | None = None) -> Workspace:

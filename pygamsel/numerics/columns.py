@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pygamsel.numerics.jit import inner
+from pygamsel.numerics.views import window
 
 
 class Columns(NamedTuple):
@@ -26,9 +27,9 @@ class Columns(NamedTuple):
 def block_scores(columns: Columns, block: int, residual: np.ndarray, out: np.ndarray) -> None:
     """Write Z' residual to the block's places in `out`."""
     start, stop = columns.starts[block], columns.starts[block + 1]
-    target = out[start:stop]
+    target = window(out, start, stop)
     if not columns.on_rows:
-        copy(residual[start:stop], target)
+        copy(window(residual, start, stop), target)
     elif stop <= len(columns.matrix):
         for k in range(len(target)):
             target[k] = dot(columns.matrix[start + k], residual)
@@ -44,7 +45,7 @@ def block_scores(columns: Columns, block: int, residual: np.ndarray, out: np.nda
 def shift_residual(columns: Columns, block: int, step: np.ndarray, residual: np.ndarray) -> None:
     """Update the residual for a change in the block's coefficients by its places in `step`."""
     start, stop = columns.starts[block], columns.starts[block + 1]
-    change, matrix = step[start:stop], columns.matrix
+    change, matrix = window(step, start, stop), columns.matrix
     if stop <= len(matrix):
         whole = len(change) - len(change) % 4
         for k in range(0, whole, 4):  # four columns a pass save most of the stores
@@ -62,8 +63,8 @@ def shift_residual(columns: Columns, block: int, step: np.ndarray, residual: np.
             residual[i] -= entries[i] * change[codes[i]]
     else:
         for j in range(len(matrix)):
-            residual[j] -= dot(matrix[j][start:stop], change)
-        own = residual[start:stop]
+            residual[j] -= dot(window(matrix[j], start, stop), change)
+        own = window(residual, start, stop)
         for k in range(len(change)):
             own[k] -= columns.tail[k] * change[k]
 

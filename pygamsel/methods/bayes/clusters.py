@@ -62,7 +62,9 @@ def find_clusters(approximation: Approximation, prior: Prior, curvature: Curvatu
         for v in np.flatnonzero(small[:u])[len(always) :]:
             theirs = columns_of(members[v])[: None if indexed[v] else _LEADING]
             shares = approximation.cross(own, theirs) ** 2
-            shares /= np.maximum(np.outer(curvature.diagonal[own], curvature.diagonal[theirs]), 1e-100)
+            shares /= np.maximum(
+                np.outer(curvature.diagonal[own], curvature.diagonal[theirs]), 1e-100
+            )
             add(_rate(shares.sum(axis=0).max()), v, u, always)
 
     hessians = []

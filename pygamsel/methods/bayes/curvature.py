@@ -28,7 +28,9 @@ def tabulate(approximation: Approximation, prior: Prior) -> Curvature:
             values, vectors = np.linalg.eigh(stretch[:, :, None] * hessian * stretch[:, None])
             spectra[:shapes, columns] = np.maximum(values, 0)
             frames.append(np.zeros((n_shapes, hessian.size)))
-            frames[-1][:shapes] = (vectors.transpose(0, 2, 1) * stretch[:, None]).reshape(shapes, -1)
+            frames[-1][:shapes] = (vectors.transpose(0, 2, 1) * stretch[:, None]).reshape(
+                shapes, -1
+            )
             hessians.append(hessian.ravel())
             square_at[b], filled = filled, filled + hessian.size
         if not block.indexed:

@@ -20,6 +20,7 @@ from pygamsel.methods.bayes.moves import accept, pick, reversal, try_proposal, v
 from pygamsel.numerics.columns import Columns, add_multiple, block_scores, dot
 from pygamsel.numerics.jit import inner
 from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood
+from pygamsel.numerics.views import window
 
 
 @inner
@@ -34,11 +35,13 @@ def update_cluster(
     scratch: Scratch,
     rng: np.random.Generator,
 ) -> None:
-    blocks = clusters.members[clusters.members_at[cluster] : clusters.members_at[cluster + 1]]
+    blocks = window(
+        clusters.members, clusters.members_at[cluster], clusters.members_at[cluster + 1]
+    )
     for b in blocks:
         scratch.level[b], scratch.shape[b] = state.level[b], state.shape[b]
     log_ratio = _propose_components(prior, clusters.movers[cluster], state, scratch, rng)
-    count = head = 0
+    count = head = np.int64(0)  # a literal 0 would compile each callee twice
     idle = True
     for b in blocks:
         idle = idle and state.level[b] == OUT and scratch.level[b] == OUT
@@ -49,8 +52,10 @@ def update_cluster(
     if idle or log_ratio == -np.inf:
         return
     head = head if clusters.has_index[cluster] else count
-    hessian = clusters.hessians[clusters.hessian_at[cluster] :]
-    places, scale = scratch.places[:count], state.scalars[SCALE]
+    hessian = window(
+        clusters.hessians, clusters.hessian_at[cluster], clusters.hessian_at[cluster + 1]
+    )
+    places, scale = window(scratch.places, 0, count), state.scalars[SCALE]
     exact = likelihood.code == LEAST_SQUARES
     log_likelihood = 0.0
     # First the proposed components at the current state, then the current ones at the proposal.
@@ -106,7 +111,9 @@ def _propose_components(
         scratch.shape[a], scratch.shape[b] = state.shape[b], state.shape[a]
     ratio = 1.0
     for unit in movers:
-        ratio *= _chance(prior, unit, scratch.level, state) / _chance(prior, unit, state.level, state)
+        ratio *= _chance(prior, unit, scratch.level, state) / _chance(
+            prior, unit, state.level, state
+        )
     return math.log(ratio)
 
 
@@ -132,11 +139,11 @@ def _set_target(
     scratch: Scratch,
 ) -> None:
     """target = score + H coef."""
-    own, total = scratch.solved[:head], scratch.factors[0][:head]
+    own, total = window(scratch.solved, 0, head), window(scratch.factors[0], 0, head)
     for j in range(head):
         own[j], total[j] = coef[places[j]], 0.0
     for i in range(len(places)):
-        k, row = places[i], hessian[i * head : (i + 1) * head]
+        k, row = places[i], window(hessian, i * head, (i + 1) * head)
         scratch.target[side, k] = scratch.score[side, k] + dot(row, own)
         if i >= head:
             scratch.target[side, k] += curvature.diagonal[k] * coef[k]
@@ -164,7 +171,7 @@ def _factorise(
     """
     level, shape = (state.level, state.shape) if side else (scratch.level, scratch.shape)
     factor, active = scratch.factors, scratch.active
-    i = size = 0
+    i = size = np.int64(0)
     log_determinant = 0.0
     for b in blocks:
         for k in range(columns.starts[b], columns.starts[b + 1]):
@@ -183,18 +190,18 @@ def _factorise(
                 scratch.mean[size] = variance
                 size += 1
             i += 1
-    row = scratch.solved[:size]
+    row = window(scratch.solved, 0, size)
     for i in range(head, count):
         for j in range(size):
             row[j] = hessian[i * head + active[j]]
         for j in range(size):
-            add_multiple(-scratch.shrunk[i] * row[j], row[: j + 1], factor[j])
+            add_multiple(-scratch.shrunk[i] * row[j], window(row, 0, j + 1), factor[j])
     for i in range(size):
         own = factor[i]
         for j in range(i):
-            own[j] = (own[j] - dot(own[:j], factor[j])) * factor[j, j]
+            own[j] = (own[j] - dot(window(own, 0, j), factor[j])) * factor[j, j]
         # Rounding must not take the precision below the prior's. The diagonal is kept inverted.
-        pivot = max(own[i] - dot(own[:i], own), 1 / scratch.mean[i])
+        pivot = max(own[i] - dot(window(own, 0, i), own), 1 / scratch.mean[i])
         own[i] = 1 / math.sqrt(pivot)
         log_determinant += math.log(pivot * scratch.mean[i])
     return size, log_determinant
@@ -202,10 +209,15 @@ def _factorise(
 
 @inner
 def _solve(
-    hessian: np.ndarray, places: np.ndarray, head: int, size: int, target: np.ndarray, scratch: Scratch
+    hessian: np.ndarray,
+    places: np.ndarray,
+    head: int,
+    size: int,
+    target: np.ndarray,
+    scratch: Scratch,
 ) -> float:
     """Forward substitution into `solved`; returns target' (posterior covariance) target."""
-    solved, active, fit = scratch.solved[:size], scratch.active, 0.0
+    solved, active, fit = window(scratch.solved, 0, size), scratch.active, 0.0
     for j in range(size):
         solved[j] = target[places[active[j]]]
     for i in range(head, len(places)):
@@ -214,7 +226,9 @@ def _solve(
         for j in range(size):
             solved[j] -= mean * hessian[i * head + active[j]]
     for j in range(size):
-        solved[j] = (solved[j] - dot(solved[:j], scratch.factors[j])) * scratch.factors[j, j]
+        solved[j] = (solved[j] - dot(window(solved, 0, j), scratch.factors[j])) * scratch.factors[
+            j, j
+        ]
     return fit + dot(solved, solved)
 
 
@@ -228,12 +242,12 @@ def _draw(
     scratch: Scratch,
     rng: np.random.Generator,
 ) -> None:
-    solved, active = scratch.solved[:size], scratch.active
+    solved, active = window(scratch.solved, 0, size), scratch.active
     for i in range(head):
         scratch.proposal[places[i]] = 0.0
     for j in range(size - 1, -1, -1):
         solved[j] = (solved[j] + math.sqrt(scale) * rng.standard_normal()) * scratch.factors[j, j]
-        add_multiple(-solved[j], scratch.factors[j][:j], solved)
+        add_multiple(-solved[j], window(scratch.factors[j], 0, j), solved)
         scratch.proposal[places[active[j]]] = solved[j]
     for i in range(head, len(places)):
         left, variance = scratch.target[0, places[i]], scratch.shrunk[i]

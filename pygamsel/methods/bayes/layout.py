@@ -27,7 +27,6 @@ class Prior(NamedTuple):
     variances: np.ndarray  # x levels, evenly spaced in the logarithm
     regimes: np.ndarray  # x regimes x levels: the log weights of the levels under each regime
     regime_prior: np.ndarray  # x regimes: logarithms
-    shape_counts: np.ndarray  # x shapes: a Dirichlet prior
     # a pool
     beta: np.ndarray  # x 2: a beta prior for the probability; or the probability itself, and -1
     # the scale is inverse gamma

@@ -11,6 +11,7 @@ from pygamsel.methods.bayes.moves import try_proposal, variance_of
 from pygamsel.numerics.columns import Columns, block_scores, dot
 from pygamsel.numerics.jit import inner
 from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.views import window
 
 
 @inner
@@ -35,17 +36,19 @@ def update_levels(
         noise = rng.standard_normal()
         scratch.proposal[k] = centre + math.sqrt(gain) * noise
         scratch.target[0, k], scratch.mean[k] = noise, 0.0
-    try_proposal(columns, likelihood, scratch.blocks[block : block + 1], state, scratch)
+    try_proposal(columns, likelihood, window(scratch.blocks, block, block + 1), state, scratch)
     block_scores(columns, block, scratch.rows[2], scratch.score[1])
     codes = columns.codes[block - len(prior.kind) + len(columns.codes)]
-    gains, taken = scratch.mean[start:stop], scratch.step[start:stop]
+    gains, taken = window(scratch.mean, start, stop), window(scratch.step, start, stop)
     for i in range(len(codes)):
         gains[codes[i]] += scratch.rows[1, i] - state.pointwise[i]
     for k in range(start, stop):
         old, new = state.coef[k], scratch.proposal[k]
         gain = variance / (1 + variance * curvature.diagonal[k])
         back = old - gain * (scratch.score[1, k] + curvature.diagonal[k] * new)
-        log_ratio = 0.5 * ((old**2 - new**2) / variance + scratch.target[0, k] ** 2 - back**2 / gain)
+        log_ratio = 0.5 * (
+            (old**2 - new**2) / variance + scratch.target[0, k] ** 2 - back**2 / gain
+        )
         better = climbing and gains[k - start] > 0
         taken[k - start] = better or rng.random() < math.exp(log_ratio + gains[k - start])
         if taken[k - start]:
@@ -65,7 +68,7 @@ def update_variance(
 ) -> None:
     """Many levels fix a variance more finely than the grid, so its prior is a histogram there."""
     start, stop = columns.starts[block], columns.starts[block + 1]
-    kind, size, coef = prior.kind[block], stop - start, state.coef[start:stop]
+    kind, size, coef = prior.kind[block], stop - start, window(state.coef, start, stop)
     squares = dot(coef, coef) / (prior.stretch[0, start] ** 2 * state.scalars[SCALE])
     grid, weights = prior.variances[kind], state.weights[kind]
     spacing = math.log(grid[1] / grid[0])

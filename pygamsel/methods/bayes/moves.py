@@ -8,6 +8,7 @@ from pygamsel.methods.bayes.layout import LOG_LIKELIHOOD, OUT, Prior, Scratch, S
 from pygamsel.numerics.columns import Columns, copy, shift_residual
 from pygamsel.numerics.jit import inner
 from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood, evaluate
+from pygamsel.numerics.views import window
 
 
 @inner
@@ -31,7 +32,12 @@ def variance_of(prior: Prior, state: State, block: int, level: int) -> float:
 
 @inner
 def shift(
-    columns: Columns, blocks: np.ndarray, sign: float, state: State, scratch: Scratch, vector: np.ndarray
+    columns: Columns,
+    blocks: np.ndarray,
+    sign: float,
+    state: State,
+    scratch: Scratch,
+    vector: np.ndarray,
 ) -> None:
     """Take from `vector` what the proposal adds to the fit, times `sign`."""
     for b in blocks:
@@ -82,4 +88,4 @@ def accept(
     for b in blocks:
         state.level[b], state.shape[b] = scratch.level[b], scratch.shape[b]
         start, stop = columns.starts[b], columns.starts[b + 1]
-        copy(scratch.proposal[start:stop], state.coef[start:stop])
+        copy(window(scratch.proposal, start, stop), window(state.coef, start, stop))

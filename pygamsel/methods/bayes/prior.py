@@ -12,10 +12,9 @@ from pygamsel.errors import unknown
 from pygamsel.methods.bayes.layout import Prior
 from pygamsel.methods.sampling.approximation import Approximation
 
-import os, json
-T = dict(ratio=1.5, floor=1.0, powers=(0.6, 1.0, 1.5), counts=(1, 1, 1), spreads=(0.5, 1.0), df=4, loc=1.0, tail=1, a0=1, b0=1, a1=1, b1=1, lloc=1.0, lfloor=1.0, power_law=0)
-T.update(json.loads(os.environ.get("TUNE", "{}")))
-GRID_RATIO = T["ratio"]
+GRID_RATIO = 1.5
+SPREADS = (0.5, 1.0)
+POWERS = (0.75, 1.0, 1.5)
 FIXED, PLAIN, SMOOTH, RANDOM = range(4)
 
 PriorInclusion = float | Mapping[str, float] | None
@@ -29,7 +28,6 @@ class Slab:
     regimes: np.ndarray  # regimes x sizes: weights, up to a factor a row
     regime_prior: np.ndarray
     powers: Sequence[float] = (1.0,)  # of the block's spectrum: how fast roughness is damped
-    power_counts: Sequence[float] = (1.0,)
 
     @classmethod
     def independent(cls, sizes: np.ndarray, weights: np.ndarray) -> Slab:
@@ -45,27 +43,30 @@ def half_cauchy(sizes: np.ndarray, scale: float = 1.0) -> np.ndarray:
     return sizes / (1 + (sizes / scale) ** 2)
 
 
-def shared_slab(sizes: np.ndarray, loc: float, powers=(1.0,), counts=(1.0,)) -> Slab:
-    """Log sizes scatter as Student's t around a centre, with a spread, that the blocks share."""
+def shared_slab(sizes: np.ndarray, cap: float, powers: Sequence[float] = (1.0,)) -> Slab:
+    """Log sizes scatter as Student's t, around a centre and with a spread that the blocks share."""
     gaps = np.log(sizes[None] / sizes[:, None])
-    df = T["df"]
-    regimes = np.vstack([(1 + (gaps / s) ** 2 / df) ** (-(df + 1) / 2) for s in T["spreads"]])
-    centre = sizes / (1 + (sizes / loc) ** 2 / T["tail"]) ** ((T["tail"] + 1) / 2)
-    return Slab(sizes, regimes, np.tile(centre, len(T["spreads"])), powers, counts)
+    taper = np.exp(-0.5 * np.minimum(sizes / cap, 20) ** 2)
+    regimes = np.vstack([(1 + (gaps / spread) ** 2 / 4) ** -2.5 for spread in SPREADS])
+    return Slab(sizes, regimes * taper, np.tile(half_cauchy(sizes) * taper, len(SPREADS)), powers)
 
 
 def default_prior(approximation: Approximation, top: float, inclusion: PriorInclusion) -> Prior:
     blocks, n = approximation.design.blocks, approximation.design.n
-    floor = 1 / np.sqrt(n)
-    random = size_grid(floor, top)
+    # An effect within two standard errors of zero could not be told from none.
+    sizes = size_grid(2 / np.sqrt(n), top)
+    # Without a scale to estimate, nothing else keeps a flexible model from separating the rows.
+    cap = np.inf
+    if approximation.squares is None:
+        cap = max(approximation.spread, 1) / (2 * approximation.unit)
+    random = size_grid(1 / np.sqrt(n), top)
     slabs = [
-        shared_slab(size_grid(T["lfloor"] * floor, top), T["lloc"]),
-        shared_slab(size_grid(T["floor"] * floor, top), T["loc"], T["powers"], T["counts"]),
+        shared_slab(sizes, cap),
+        shared_slab(sizes, cap, POWERS),
         Slab.independent(random, half_cauchy(random)),
     ]
     pools = [int(block.kind == "nonlinear") for block in blocks]
-    beta = [(T["a0"], T["b0"]), (T["a1"], T["b1"])]
-    return lay_out(approximation, top, slabs, pools, beta, inclusion, nested_blocks(blocks))
+    return lay_out(approximation, top, slabs, pools, [(1, 1)] * 2, inclusion, nested_blocks(blocks))
 
 
 def nested_blocks(blocks: Sequence[Block]) -> list[int]:
@@ -95,8 +96,6 @@ def lay_out(
     for block, slab in zip(blocks[1:], (slabs[k] for k in kind[1:]), strict=True):
         if not block.indexed:
             variances = block.spectrum ** np.array(slab.powers)[:, None]
-            if T["power_law"] and block.penalized:
-                variances = (np.arange(block.size) + 1.5) ** (-4 * np.array(slab.powers)[:, None])
             shares = variances / variances.sum(axis=1, keepdims=True)
             stretch[: len(shares), block.columns] = np.sqrt(shares / block.spectrum)
     pool, pool_priors = _pools(blocks, pools, beta, inclusion)
@@ -112,7 +111,6 @@ def lay_out(
         variances=_padded([slab.sizes**2 for slab in slabs], 1.0),
         regimes=_padded([_log_shares(slab.regimes) for slab in slabs], 0.0),
         regime_prior=_padded([_log_shares(slab.regime_prior) for slab in slabs], -np.inf),
-        shape_counts=_padded([np.array(slab.power_counts, float) for slab in slabs], 1.0),
         beta=pool_priors,
         scale_shape=0.0 if known_scale else design.n / 2,
         # Jeffreys' prior, but for a floor that keeps the scale above rounding error

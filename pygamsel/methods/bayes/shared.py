@@ -11,6 +11,7 @@ from pygamsel.methods.bayes.moves import pick, variance_of
 from pygamsel.numerics.columns import Columns, dot, fill
 from pygamsel.numerics.elementary import exp
 from pygamsel.numerics.jit import inner
+from pygamsel.numerics.views import window
 
 
 @inner
@@ -26,7 +27,9 @@ def draw_gamma(shape: float, rng: np.random.Generator) -> float:
 
 
 @inner
-def update_inclusion(prior: Prior, state: State, scratch: Scratch, rng: np.random.Generator) -> None:
+def update_inclusion(
+    prior: Prior, state: State, scratch: Scratch, rng: np.random.Generator
+) -> None:
     ins, outs = scratch.counts[0], scratch.counts[1]
     for pool in range(len(prior.beta)):
         ins[pool], outs[pool] = prior.beta[pool, 0], prior.beta[pool, 1]
@@ -48,9 +51,13 @@ def update_inclusion(prior: Prior, state: State, scratch: Scratch, rng: np.rando
 def update_weights(prior: Prior, state: State, scratch: Scratch, rng: np.random.Generator) -> None:
     for kind in range(len(prior.levels)):
         levels, shapes = prior.levels[kind], prior.shapes[kind]
-        by_level, by_shape, chances = scratch.counts[0][:levels], scratch.counts[1], scratch.counts[2]
+        by_level, by_shape, chances = (
+            window(scratch.counts[0], 0, levels),
+            scratch.counts[1],
+            scratch.counts[2],
+        )
         fill(by_level, 0.0)
-        fill(by_shape[:shapes], 0.0)
+        fill(window(by_shape, 0, shapes), 0.0)
         for b in range(len(prior.kind)):
             if prior.kind[b] == kind and state.level[b] != OUT:
                 by_level[state.level[b]] += 1
@@ -65,10 +72,10 @@ def update_weights(prior: Prior, state: State, scratch: Scratch, rng: np.random.
             chances[regime] = exp(chances[regime] - best)
         log_weights, total = prior.regimes[kind, pick(chances, count, rng.random())], 0.0
         for shape in range(shapes):
-            by_shape[shape] = draw_gamma(by_shape[shape] + prior.shape_counts[kind, shape], rng)
+            by_shape[shape] = draw_gamma(by_shape[shape] + 1.0, rng)
             total += by_shape[shape]
         for shape in range(shapes):
-            weights = state.weights[kind][shape * levels : (shape + 1) * levels]
+            weights = window(state.weights[kind], shape * levels, (shape + 1) * levels)
             for level in range(levels):
                 weights[level] = by_shape[shape] / total * exp(log_weights[level])
 
@@ -81,7 +88,10 @@ def update_scale(
     for b in range(len(prior.kind)):
         if state.level[b] != OUT:
             start, stop = columns.starts[b], columns.starts[b + 1]
-            coef, stretch = state.coef[start:stop], prior.stretch[state.shape[b]][start:stop]
+            coef, stretch = (
+                window(state.coef, start, stop),
+                window(prior.stretch[state.shape[b]], start, stop),
+            )
             total = 0.0
             for k in range(len(coef)):
                 total += (coef[k] / stretch[k]) ** 2

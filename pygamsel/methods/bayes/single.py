@@ -21,6 +21,7 @@ from pygamsel.numerics.columns import Columns, add_multiple, block_scores, copy,
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import inner
 from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood
+from pygamsel.numerics.views import window
 
 
 @inner
@@ -36,7 +37,7 @@ def update_unit(
     record: Record,
     rng: np.random.Generator,
 ) -> None:
-    blocks = scratch.blocks[prior.units[unit] : prior.units[unit + 1]]
+    blocks = window(scratch.blocks, prior.units[unit], prior.units[unit + 1])
     exact = likelihood.code == LEAST_SQUARES
     log_ratio = log_likelihood = 0.0
     # The unit is weighed at the current state and, for Metropolis-Hastings, at the proposal.
@@ -63,7 +64,9 @@ def update_unit(
             if exact:
                 record.probability[b] += chance
                 start, stop = columns.starts[b], columns.starts[b + 1]
-                add_multiple(1.0, scratch.mean[start:stop], record.mean[start:stop])
+                add_multiple(
+                    1.0, window(scratch.mean, start, stop), window(record.mean, start, stop)
+                )
         if state.level[blocks[0]] == OUT and scratch.level[blocks[0]] == OUT:
             return
         if exact:
@@ -93,35 +96,47 @@ def _weigh_block(
     size, kind, at = stop - start, prior.kind[block], curvature.square_at[block]
     levels, shapes = prior.levels[kind], prior.shapes[kind]
     block_scores(columns, block, scratch.rows[2] if side else state.residual, scratch.score[side])
-    coef = (scratch.proposal if side else state.coef)[start:stop]
-    score, target = scratch.score[side][start:stop], scratch.target[side][start:stop]
+    coef = window(scratch.proposal if side else state.coef, start, stop)
+    score, target = (
+        window(scratch.score[side], start, stop),
+        window(scratch.target[side], start, stop),
+    )
     for k in range(size):
         if at < 0:
             target[k] = score[k] + curvature.diagonal[start + k] * coef[k]
         else:
-            target[k] = score[k] + dot(coef, curvature.hessians[at + k * size :])
-    posterior = scratch.posterior[slot][: levels * shapes]
-    copy(curvature.penalties[block][: len(posterior)], posterior)
+            target[k] = score[k] + dot(
+                coef, window(curvature.hessians, at + k * size, at + (k + 1) * size)
+            )
+    posterior = window(scratch.posterior[slot], 0, levels * shapes)
+    copy(window(curvature.penalties[block], 0, len(posterior)), posterior)
     half_precision = 0.5 / state.scalars[SCALE]
     for shape in range(shapes):
-        rotated, stretch = scratch.rotated[shape][start:stop], prior.stretch[shape][start:stop]
+        rotated, stretch = (
+            window(scratch.rotated[shape], start, stop),
+            window(prior.stretch[shape], start, stop),
+        )
         for k in range(size):
             if at < 0:
                 rotated[k] = stretch[k] * target[k]
             else:
-                rotated[k] = dot(target, curvature.frames[shape][at + k * size :])
-        own = posterior[shape * levels : (shape + 1) * levels]
+                rotated[k] = dot(
+                    target, window(curvature.frames[shape], at + k * size, at + (k + 1) * size)
+                )
+        own = window(posterior, shape * levels, (shape + 1) * levels)
         if prior.indexed[block]:
-            spectrum = curvature.spectra[shape][start:stop]
+            spectrum = window(curvature.spectra[shape], start, stop)
             for level in range(levels):
                 variance, total = variance_of(prior, state, block, level), 0.0
                 for k in range(size):
                     growth = 1 + variance * spectrum[k]
-                    total += half_precision * variance * rotated[k] ** 2 / growth - 0.5 * log(growth)
+                    total += half_precision * variance * rotated[k] ** 2 / growth - 0.5 * log(
+                        growth
+                    )
                 own[level] = total
         else:
             for k in range(size):
-                gains = curvature.gains[start + k][shape * levels : (shape + 1) * levels]
+                gains = window(curvature.gains[start + k], shape * levels, (shape + 1) * levels)
                 add_multiple(half_precision * rotated[k] ** 2, gains, own)
     best = posterior[0]
     for m in range(len(posterior)):
@@ -147,7 +162,7 @@ def _draw_block(
 ) -> None:
     """Propose a component and coefficients, and leave their mean given the component."""
     start, stop = columns.starts[block], columns.starts[block + 1]
-    proposal, mean = scratch.proposal[start:stop], scratch.mean[start:stop]
+    proposal, mean = window(scratch.proposal, start, stop), window(scratch.mean, start, stop)
     fill(proposal, 0.0)
     fill(mean, 0.0)
     scratch.level[block] = OUT
@@ -167,4 +182,6 @@ def _draw_block(
             stretch = prior.stretch[shape, start + k]
             mean[k], proposal[k] = stretch * centre, stretch * drawn
         else:
-            add_multiple(drawn, curvature.frames[shape][at + k * size : at + (k + 1) * size], proposal)
+            add_multiple(
+                drawn, window(curvature.frames[shape], at + k * size, at + (k + 1) * size), proposal
+            )

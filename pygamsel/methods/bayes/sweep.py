@@ -25,6 +25,7 @@ from pygamsel.methods.sampling.record import Record
 from pygamsel.numerics.columns import Columns, add_multiple, copy, dot
 from pygamsel.numerics.jit import kernel
 from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood, evaluate
+from pygamsel.numerics.views import by_reference, window
 
 
 @kernel
@@ -44,6 +45,13 @@ def run_sweeps(
     rng: np.random.Generator,
 ) -> None:
     """With `climbing`, for warm-up only, any proposal that raises the likelihood is accepted."""
+    columns, likelihood, prior = (
+        by_reference(columns),
+        by_reference(likelihood),
+        by_reference(prior),
+    )
+    curvature, clusters = by_reference(curvature), by_reference(clusters)
+    state, scratch, record = by_reference(state), by_reference(scratch), by_reference(record)
     exact = likelihood.code == LEAST_SQUARES
     if not exact:
         total = evaluate(likelihood, state.eta, state.pointwise, state.residual)
@@ -64,20 +72,24 @@ def run_sweeps(
                 update_variance(columns, prior, b, state, rng)
         for c in range(len(clusters.rate)):
             if rng.random() < clusters.rate[c]:
-                update_cluster(columns, likelihood, prior, curvature, clusters, c, state, scratch, rng)
+                update_cluster(
+                    columns, likelihood, prior, curvature, clusters, c, state, scratch, rng
+                )
 
         misfit = -2 * state.scalars[LOG_LIKELIHOOD]
         if exact:
             misfit = dot(state.residual, state.residual)
             if not columns.on_rows:
-                misfit = total_squares - dot(state.coef, likelihood.y) - dot(state.coef, state.residual)
+                misfit = (
+                    total_squares - dot(state.coef, likelihood.y) - dot(state.coef, state.residual)
+                )
             update_scale(columns, prior, max(misfit, 0.0), state, rng)
         else:
             add_multiple(1.0, state.coef, record.mean)
         for b in range(len(prior.kind)):
             if state.level[b] != OUT:
                 start, variance = columns.starts[b], variance_of(prior, state, b, state.level[b])
-                spectrum = curvature.spectra[state.shape[b]][start : columns.starts[b + 1]]
+                spectrum = window(curvature.spectra[state.shape[b]], start, columns.starts[b + 1])
                 edf = 0.0
                 for k in range(len(spectrum)):
                     edf += variance * spectrum[k] / (1 + variance * spectrum[k])

@@ -200,7 +200,9 @@ def _summarise(
         edf=average("edf"),
         probability=probability,
         term_probability=term_probability,
-        block_sd=np.where([block.penalized for block in design.blocks], average("block_sd"), np.nan),
+        block_sd=np.where(
+            [block.penalized for block in design.blocks], average("block_sd"), np.nan
+        ),
         uncertainty=Draws(draws.T),
         chains=course,
         converged=converged,
