@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pygamsel.design.assemble import assemble
 from pygamsel.design.design import Design
 from pygamsel.design.response import read_response
+from pygamsel.errors import GAMError
 from pygamsel.families import Family
 from pygamsel.formula import ModelFrame
 from pygamsel.terms import Term, build_terms
@@ -24,4 +25,9 @@ def compile_frame(frame: ModelFrame, family: Family) -> Compiled:
     response, event = read_response(frame, family)
     intercept = frame.spec.intercept
     terms = build_terms(frame, response.weights, intercept)
+    if not intercept and not any(term.parts for term in terms):
+        raise GAMError(
+            f"{frame.spec.text!r} has no coefficient to estimate. Add a term that varies, or keep"
+            " the intercept."
+        )
     return Compiled(frame, terms, assemble(terms, frame.values, response, family, intercept), event)

@@ -29,7 +29,7 @@ class ModelFrame:
     """What `model_frame` returns. Every array has one entry for each kept row."""
 
     spec: FormulaSpec
-    table: Table  # with the user's row labels
+    table: Table  # copies of the columns that the formula reads, with the user's row labels
     variables: dict[str, Variable]  # by text: each expression in a term, a `by` or an offset
     values: dict[str, Values]
     response: tuple[Values, ...]
@@ -90,7 +90,8 @@ def model_frame(
     nodes = {text: builder.nodes[text] for text in used}
     table = rows.with_context_columns(table, nodes.values(), context)
 
-    inputs = _used_columns(nodes, table)
+    columns = _used_columns(nodes, table)
+    inputs = {f"Column {name!r}": table.column(name) for name in columns}
     wanted = np.ones(len(table), dtype=bool)
     weight_values = offset_values = None
     if weights is not None:
@@ -103,6 +104,8 @@ def model_frame(
     kept = np.flatnonzero(rows.complete_rows(inputs, wanted, table, missing))
     if len(kept) < len(table):
         table = table.take(kept)
+    inputs.clear()  # so that each converted column is freed as it is copied
+    table.copy_columns(columns)
 
     binding = _Binding(nodes, table, context)
     response_values = tuple(map(binding.response, response))
@@ -120,7 +123,7 @@ def model_frame(
             offsets=tuple(expansion.offsets),
             intercept=expansion.intercept,
         ),
-        table=table,
+        table=table.only(columns),
         variables=binding.variables,
         values=binding.values,
         response=response_values,
@@ -137,13 +140,14 @@ def _expressions(term: TermSpec) -> tuple[str, ...]:
     return term.variables if term.by is None else (*term.variables, term.by)
 
 
-def _used_columns(nodes: Mapping[str, Node], table: Table) -> dict[str, Values]:
-    columns = {}
-    for node in nodes.values():
-        for name in names(node):
-            if name in table or node.kind == "name":  # alone, a name can only be a column
-                columns[f"Column {name!r}"] = table.column(name)
-    return columns
+def _used_columns(nodes: Mapping[str, Node], table: Table) -> list[str]:
+    used = (
+        name
+        for node in nodes.values()
+        for name in names(node)
+        if name in table or node.kind == "name"  # alone, a name can only be a column
+    )
+    return list(dict.fromkeys(used))
 
 
 class _Binding:

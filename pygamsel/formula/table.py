@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ class Table:
     """Rows of a pandas or polars frame, or of a dict of columns.
 
     A column is converted when it is first asked for, so those that a formula does not use may
-    hold anything. Columns of floats are read-only views of the user's data.
+    hold anything. Columns of floats are read-only views of the user's data until `copy_columns`.
 
     Examples
     --------
@@ -101,6 +101,20 @@ class Table:
             table._rows = rows
         return table
 
+    def copy_columns(self, names: Iterable[str]) -> None:
+        """Make these columns independent of the user's data, at the cost of one copy."""
+        for name in names:
+            values = self.column(name)
+            is_view = not isinstance(self._rows, np.ndarray)
+            self._taken[name] = copy.deepcopy(values) if is_view else values
+            self._whole.pop(name, None)  # it may be a converted copy
+
+    def only(self, names: Iterable[str]) -> Table:
+        """These columns and the row labels, with no reference to the frame that they came from."""
+        table = Table({name: self.column(name) for name in names})
+        table._index, table._labelled = self._index.copy(deep=True), self._labelled
+        return table
+
     def column(self, name: str) -> Values:
         """One column. A factor keeps the levels of all the rows that this table was taken from."""
         if name not in self._taken:
@@ -108,6 +122,8 @@ class Table:
                 raw = self._raw(name)
                 is_read = isinstance(raw, Numeric | Factor)
                 self._whole[name] = raw if is_read else read_column(raw, name)
+            if self._rows is None:
+                return self._whole[name]
             self._taken[name] = self._on_rows(self._whole[name])
         return self._taken[name]
 

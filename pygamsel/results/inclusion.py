@@ -57,6 +57,15 @@ def _is_whole(fit: Fit, t: int) -> bool:
     return fit.solution.block[t, WHOLE] != ABSENT or any(part.kind == "whole" for part in parts)
 
 
+def selected_formula(fit: Fit) -> str:
+    effects = EFFECTS[verdicts(fit.solution.included)]
+    if not fit.structure.spec.intercept and (effects == "zero").all():
+        raise GAMError(
+            "No term was selected and the model has no intercept, so no formula is left to fit."
+        )
+    return formula_of(fit.structure, effects)
+
+
 def formula_of(structure: Structure, effects: np.ndarray) -> str:
     """The formula, without sel(), in which each term has this effect."""
     spec = structure.spec

@@ -82,9 +82,11 @@ class GAMResults(RegressionAttributes):
         return inclusion.inclusion_table(self._fit)
 
     def selected_formula(self) -> str:
-        """The chosen model as a formula without `sel()`. A linear `s(x)` becomes `lin(x)`."""
-        codes = inclusion.verdicts(self._fit.solution.included)
-        return inclusion.formula_of(self._fit.structure, inclusion.EFFECTS[codes])
+        """The chosen model as a formula without `sel()`. A linear `s(x)` becomes `lin(x)`.
+
+        Raises `GAMError` if nothing is left to fit: no term was selected and there is no intercept.
+        """
+        return inclusion.selected_formula(self._fit)
 
     def top_models(self, n: int = 5) -> pd.DataFrame:
         """The `n` models that the sampler visited most: each one's `formula` and `probability`."""

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,6 +29,21 @@ def test_rows_drop_by_position_before_anything_is_learnt(data):
     np.testing.assert_allclose(frame.offset, offset[5:] + rest.z)
     assert (frame.offset_is_array, frame.offset_column, offset[5]) == (True, None, 5)
     pd.testing.assert_frame_equal(data, before)
+
+
+@pytest.mark.parametrize("dtype", [float, int, "Float64"])
+@pytest.mark.parametrize("n_dropped", [0, 1])
+def test_used_columns_are_copied_once(dtype, n_dropped):
+    n, used = 50_000, 40
+    wide = pd.DataFrame(np.arange(n * 60).reshape(n, 60)).add_prefix("x").astype(dtype)
+    formula = "x0 ~ " + " + ".join(f"s(x{j})" for j in range(1, used))
+    weights = np.arange(n) >= n_dropped
+    tracemalloc.start()
+    frame = model_frame(formula, wide, weights=weights)
+    held, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert 8 * n * used < held <= peak < 1.3 * 8 * n * used
+    assert frame.table.names == tuple(wide.columns[:used])
 
 
 def test_declared_levels_keep_their_order_and_unused_ones_go(data):
