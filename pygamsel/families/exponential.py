@@ -125,7 +125,7 @@ class Poisson(Family):
         return "is zero in every row" if response.y.max() == 0 else None
 
     def start(self, response: Response) -> np.ndarray:
-        return self.link_function((response.y + min(response.y.mean(), 1.0) / 2))
+        return self.link_function(response.y + min(response.y.mean(), 1.0) / 2)
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return mean

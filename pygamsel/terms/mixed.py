@@ -48,18 +48,18 @@ def mixed_term(
     penalty. It is rotated to make its cross-product diagonal (Demmler and Reinsch).
     """
     covariance = moments.covariance
-    shared = np.zeros(len(names), bool) if shared is None else np.asarray(shared, bool)
-    order = np.argsort(~shared, kind="stable")
+    lent = np.zeros(len(names), bool) if shared is None else np.asarray(shared, bool)
+    order = np.argsort(~lent, kind="stable")
     ordered = lines[:, order]
     gram = ordered.T @ covariance @ ordered
     mixing = orthonormalise(gram, np.diag(gram) + (moments.mean @ ordered) ** 2)
     every_line = ordered @ mixing
-    own = mixing[shared.sum() :].any(axis=0)
+    own = np.asarray(mixing[lent.sum() :].any(axis=0))
     pieces, parts, slopes = [every_line[:, own]], [], None
     if own.any():
         parts.append(Part(kinds[0], np.ones(own.sum())))
-        own_names = tuple(name for name, lent in zip(names, shared, strict=True) if not lent)
-        slopes = Slopes(own_names, mixing[shared.sum() :, own], np.zeros(len(own_names)))
+        own_names = tuple(name for name, is_lent in zip(names, lent, strict=True) if not is_lent)
+        slopes = Slopes(own_names, mixing[lent.sum() :, own], np.zeros(len(own_names)))
     if curves is not None and curves.size:
         root = psd_root(covariance)
         curves = curves - every_line @ (every_line.T @ covariance @ curves)

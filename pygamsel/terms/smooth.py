@@ -59,9 +59,9 @@ def smooth_term(spec: TermSpec, rows: TrainingRows) -> Term:
 
 
 def _breaks(spec: TermSpec, distinct: np.ndarray) -> tuple[np.ndarray, str | None]:
-    """The knots from one end of the range to the other, and a note if there are fewer than asked."""
+    """The knots, ends included, and a note if there are fewer than were asked for."""
     size = spec.options.get("k", DEFAULT_SIZE)
-    if not isinstance(size, int | float | np.number) or not 4 <= size <= MAX_SIZE or size % 1:
+    if np.ndim(size) or size not in range(4, MAX_SIZE + 1):
         raise GAMError(f"{spec.label}: k must be a whole number from 4 to {MAX_SIZE}, not {size}.")
     count = len(distinct)
     if count == 1:
