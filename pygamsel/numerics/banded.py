@@ -1,4 +1,4 @@
-"""Matrices whose rows each have one short run of non-zeros: B-splines, indicators, dense columns."""
+"""Matrices whose rows each have one short run of non-zeros, such as B-splines."""
 
 from __future__ import annotations
 

@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numba import njit
+import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+njit: Any = numba.njit  # its stubs lack the options below
+
+ZERO: Any = np.int64(0)  # a counter that starts at a literal 0 compiles its callees twice
 
 # Sums may be reordered, so that they vectorise, but NaN and infinity keep their meaning.
 # Without reference counting (_nrt) a kernel cannot allocate, and takes its scratch space as an
@@ -23,9 +28,9 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile at the first call from Python, and cache on disk."""
-    return njit(cache=True, **_OPTIONS)(function)  # type: ignore[return-value]
+    return njit(cache=True, **_OPTIONS)(function)
 
 
 def inner(function: Function) -> Function:
     """Compile for calls from other kernels only, which is much quicker. Python must not call it."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[return-value]
+    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)

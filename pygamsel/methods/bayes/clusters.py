@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pygamsel.methods.bayes.layout import Clusters, Curvature, Prior
@@ -27,7 +29,7 @@ def find_clusters(approximation: Approximation, prior: Prior, curvature: Curvatu
 
     found: dict[tuple[int, ...], tuple[float, tuple[int, int]]] = {}
 
-    def add(rate: float, first: int, second: int, others: list[int]) -> None:
+    def add(rate: float, first: Any, second: Any, others: list[int]) -> None:
         chosen = {b for unit in (first, second) for b in members[unit]}.union(others)
         if rate > 0.01:
             found[tuple(sorted(chosen))] = rate, (first, second)

@@ -18,7 +18,7 @@ from pygamsel.methods.bayes.layout import (
 )
 from pygamsel.methods.bayes.moves import accept, pick, reversal, try_proposal, variance_of
 from pygamsel.numerics.columns import Columns, add_multiple, block_scores, dot
-from pygamsel.numerics.jit import inner
+from pygamsel.numerics.jit import ZERO, inner
 from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood
 from pygamsel.numerics.views import window
 
@@ -41,7 +41,7 @@ def update_cluster(
     for b in blocks:
         scratch.level[b], scratch.shape[b] = state.level[b], state.shape[b]
     log_ratio = _propose_components(prior, clusters.movers[cluster], state, scratch, rng)
-    count = head = np.int64(0)  # a literal 0 would compile each callee twice
+    count = head = ZERO
     idle = True
     for b in blocks:
         idle = idle and state.level[b] == OUT and scratch.level[b] == OUT
@@ -171,7 +171,7 @@ def _factorise(
     """
     level, shape = (state.level, state.shape) if side else (scratch.level, scratch.shape)
     factor, active = scratch.factors, scratch.active
-    i = size = np.int64(0)
+    i = size = ZERO
     log_determinant = 0.0
     for b in blocks:
         for k in range(columns.starts[b], columns.starts[b + 1]):

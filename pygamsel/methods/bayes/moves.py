@@ -59,7 +59,7 @@ def try_proposal(
 
 @inner
 def reversal(columns: Columns, blocks: np.ndarray, state: State, scratch: Scratch) -> float:
-    """The proposal's quadratic model at the current state, less the current one's at the proposal."""
+    """The proposal's quadratic model at the current state, less the reverse."""
     score, target = scratch.score, scratch.target
     total = 0.0
     for b in blocks:

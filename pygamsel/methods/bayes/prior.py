@@ -15,6 +15,7 @@ from pygamsel.methods.sampling.approximation import Approximation
 GRID_RATIO = 1.5
 SPREADS = (0.5, 1.0)
 POWERS = (0.75, 1.0, 1.5)
+BETA = ((0.5, 1), (2, 1))  # priors for the share of terms that are in, and of those that curve
 FIXED, PLAIN, SMOOTH, RANDOM = range(4)
 
 PriorInclusion = float | Mapping[str, float] | None
@@ -53,8 +54,8 @@ def shared_slab(sizes: np.ndarray, cap: float, powers: Sequence[float] = (1.0,))
 
 def default_prior(approximation: Approximation, top: float, inclusion: PriorInclusion) -> Prior:
     blocks, n = approximation.design.blocks, approximation.design.n
-    # An effect within two standard errors of zero could not be told from none.
-    sizes = size_grid(2 / np.sqrt(n), top)
+    # An effect within three standard errors of zero could not be told from none.
+    sizes = size_grid(min(3 / np.sqrt(n), 0.25), top)
     # Without a scale to estimate, nothing else keeps a flexible model from separating the rows.
     cap = np.inf
     if approximation.squares is None:
@@ -66,7 +67,7 @@ def default_prior(approximation: Approximation, top: float, inclusion: PriorIncl
         Slab.independent(random, half_cauchy(random)),
     ]
     pools = [int(block.kind == "nonlinear") for block in blocks]
-    return lay_out(approximation, top, slabs, pools, [(1, 1)] * 2, inclusion, nested_blocks(blocks))
+    return lay_out(approximation, top, slabs, pools, BETA, inclusion, nested_blocks(blocks))
 
 
 def nested_blocks(blocks: Sequence[Block]) -> list[int]:

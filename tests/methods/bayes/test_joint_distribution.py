@@ -1,0 +1,137 @@
+"""Geweke's test: sweeps must keep the joint distribution of parameters and data."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pygamsel import GAM
+from pygamsel.families import Binomial, Gaussian, Poisson
+from pygamsel.methods import workspace
+from pygamsel.methods.bayes import Bayes
+from pygamsel.methods.bayes.layout import OUT, SCALE
+from pygamsel.methods.sampling.driver import Chain
+from pygamsel.methods.sampling.record import Record
+
+N, REPLICATIONS, SWEEPS = 24, 5000, 6
+SCALE_SHAPE, SCALE_RATE = 6.0, 5.0
+
+
+def small_sampler(family, rng):
+    x = rng.uniform(-1, 1, N)
+    data = {
+        "y": family.simulate(family.mean(0.3 + 0.5 * x), np.ones(N), 1.0, rng),
+        "x": x,
+        "near": x + rng.normal(0, 0.1, N),
+        "z": x + rng.normal(0, 0.5, N),
+        "g": np.digitize(x, [-0.5, 0, 0.5]),
+        "h": np.arange(N) % 3,
+    }
+    weights = rng.uniform(0.5, 2, N) if family.is_least_squares else None
+    formula = "y ~ z + sel(s(x, k=5) + s(near, k=5) + re(g)) + re(h)"
+    design = GAM(formula, data, family, weights=weights)._compiled.design
+    sampler = Bayes().sampler(design)
+    if not family.is_least_squares:
+        eta = 0.3 + 0.5 * x
+        sampler.approximation = sampler.approximation.at(eta, pilot=False, nested=[2, 4])
+    # A proper prior, with effects small enough to simulate counts from.
+    prior = sampler.prior
+    variances = prior.variances / prior.variances[:, :1] * 0.02
+    variances[0] = 0.2
+    regimes = prior.regimes[:, :, :5] - np.log(np.exp(prior.regimes[:, :, :5]).sum(2))[..., None]
+    sampler.prior = prior._replace(
+        levels=np.minimum(prior.levels, 5),
+        variances=variances,
+        regimes=regimes,
+        scale_shape=SCALE_SHAPE + N / 2,
+        scale_rate=SCALE_RATE,
+    )
+    sampler.prior.regimes[0] = 0
+    sampler.prepare()
+    return sampler
+
+
+def choose(log_weights, rng):
+    return np.argmax(log_weights + rng.gumbel(size=len(log_weights)))
+
+
+def draw_from_prior(sampler, state, rng):
+    prior, blocks = sampler.prior, sampler.design.blocks
+    chances = [a if b < 0 else rng.beta(a, b) for a, b in prior.beta]
+    regimes = [choose(weights, rng) for weights in prior.regime_prior]
+    shapes = [np.log(rng.dirichlet(np.ones(count))) for count in prior.shapes]
+    if sampler.design.family.has_scale:
+        state.scalars[SCALE] = SCALE_RATE / rng.gamma(SCALE_SHAPE)
+    for b, block in enumerate(blocks):
+        kind = prior.kind[b]
+        allowed = b in prior.units or state.level[b - 1] != OUT
+        level = choose(prior.regimes[kind, regimes[kind], : prior.levels[kind]], rng)
+        state.shape[b] = choose(shapes[kind], rng)
+        state.level[b] = level if allowed and rng.random() < chances[prior.pool[b]] else OUT
+        if block.indexed:
+            ratio = prior.variances[kind, 1] / prior.variances[kind, 0]
+            state.jitter[b] = ratio ** rng.uniform(-0.5, 0.5)
+        size = np.sqrt(state.scalars[SCALE] * prior.variances[kind, level] * state.jitter[b])
+        spread = size * prior.stretch[state.shape[b], block.columns]
+        state.coef[block.columns] = spread * rng.normal(size=block.size) * (state.level[b] != OUT)
+
+
+def observe(sampler, columns, coef, scale, rng):
+    """Give the sampler a response drawn at these coefficients; return its deviance function."""
+    old, design = sampler.approximation, sampler.design
+    family, weights = design.family, design.response.weights
+    if old.squares is None:
+        y = family.simulate(family.mean(old.predictor(coef)), weights, 1.0, rng)
+        sampler.approximation = replace(old, likelihood=old.likelihood._replace(y=y))
+        response = replace(design.response, y=y)
+        return lambda b: family.deviances(response, old.predictor(b)).sum()
+    y = family.simulate(columns @ coef, weights, scale, rng)
+    target = np.sqrt(weights) * y if old.workspace.columns.on_rows else (weights * y) @ columns
+    squares = replace(old.squares, target=target, total=weights @ y**2)
+    likelihood = old.likelihood._replace(y=target)
+    sampler.approximation = replace(old, squares=squares, likelihood=likelihood)
+    return lambda b: weights @ (y - columns @ b) ** 2
+
+
+@pytest.mark.parametrize(
+    ("family", "on_rows"),
+    [
+        (Gaussian(), False),
+        (Gaussian(), True),
+        (Binomial(), True),
+        (Binomial("probit"), True),
+        (Poisson(), True),
+    ],
+    ids=str,
+)
+def test_sweeps_keep_the_joint_distribution(family, on_rows, monkeypatch):
+    monkeypatch.setattr(workspace, "prefers_rows", lambda design: on_rows)
+    rng = np.random.default_rng(1)
+    sampler = small_sampler(family, rng)
+    design = sampler.design
+    assert len(sampler.clusters.rate) >= 4
+    columns = design.predictor(np.eye(design.size))
+    chain = Chain(sampler.start(rng), rng, Record.empty(design, 1, SWEEPS))
+    state = chain.state[0]
+    firsts = [block.start for block in design.blocks]
+
+    def features(deviance):
+        scale, is_in = state.scalars[SCALE], state.level != OUT
+        sizes = np.log(1e-3 + np.add.reduceat(state.coef**2, firsts))
+        fit = [np.log(scale), np.log(deviance(state.coef) / scale)]
+        parts = [is_in, state.level, state.shape * is_in, np.log(state.jitter) ** 2, sizes]
+        return np.concatenate([fit, *parts, state.coef[firsts]])
+
+    changes = []
+    for _ in range(REPLICATIONS):
+        draw_from_prior(sampler, state, rng)
+        deviance = observe(sampler, columns, state.coef, state.scalars[SCALE], rng)
+        before = features(deviance)
+        sampler.advance(chain, 0, SWEEPS)
+        changes.append(features(deviance) - before)
+    changes = np.array(changes)
+    moving = changes.std(axis=0) > 0
+    z = changes.mean(axis=0)[moving] / changes.std(axis=0)[moving] * np.sqrt(REPLICATIONS)
+    assert np.abs(z).max() < 4
+    selected = [2 + b for b, block in enumerate(design.blocks) if block.selected]
+    assert (changes[:, selected] != 0).mean(axis=0).min() > 0.15
