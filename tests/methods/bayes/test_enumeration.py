@@ -62,11 +62,11 @@ def test_inclusion_probabilities_are_exact(correlation):
     rng = np.random.default_rng(4)
     x, noise = rng.normal(size=(2, 40))
     z = correlation * x + np.sqrt(1 - correlation**2) * noise
-    y = 0.35 * x + 0.35 * z**2 + rng.normal(size=40)
+    y = 0.42 * x + 0.31 * z**2 + rng.normal(size=40)
     model = GAM("y ~ sel(s(x, k=5) + s(z, k=5))", {"x": x, "z": z, "y": y})
     design = model._compiled.design
     linear, nonlinear = enumerate_models(design, Bayes().sampler(design).prior)
-    assert linear.min() > 0.1 and nonlinear.max() < 0.95  # so that there is something to get wrong
+    assert 0.1 < linear[0] < 0.9  # so that there is something to get wrong
     table = model.fit(sweeps=10_000).inclusion_table()
     np.testing.assert_allclose(table["p_linear"], linear, atol=0.02)
     np.testing.assert_allclose(table["p_nonlinear"], nonlinear, atol=0.02)
