@@ -41,7 +41,7 @@ def assemble(
             columns = range(position, position + part.size)
             position += part.size
             if term.spec.selected or part.penalized:
-                flags = term.spec.selected, part.penalized, term.transform is None
+                flags = term.spec.selected, part.penalized, term.transform is None, part.directions
                 blocks.append(Block(part.kind, t, term.label, len(others), part.spectrum, *flags))
                 others.extend(columns)
             else:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pygamsel.terms import Directions
+
 
 @dataclass(frozen=True)
 class Block:
@@ -24,6 +26,7 @@ class Block:
     selected: bool = False
     penalized: bool = False  # its coefficients have an identity prior, u ~ N(0, tau^2 I)
     indexed: bool = False  # one non-zero a row, and not centred: a random effect
+    directions: Directions | None = None
 
     @property
     def size(self) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pygamsel.families import Family
 from pygamsel.methods.uncertainty import Uncertainty
 
 
@@ -17,6 +18,15 @@ class Chains:
     traces: dict[str, np.ndarray]  # chains x draws; "deviance", "scale", "parts in"
     rhat: float  # the worst over all that was monitored
     ess: float
+
+
+@dataclass(frozen=True)
+class TermTest:
+    """A test that a smooth or a random effect is zero."""
+
+    df: float
+    statistic: float
+    p_value: float
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,8 @@ class Estimate:
     block_sd: np.ndarray | None = None  # a block: the tau of u ~ N(0, tau^2 I), or NaN
     uncertainty: Uncertainty | None = None
     chains: Chains | None = None
+    tests: dict[int, TermTest] = field(default_factory=dict)  # by the position of the term
+    family: Family | None = None  # the design's, with its shape, if that was estimated
     converged: bool = True
     facts: dict[str, str] = field(default_factory=dict)  # rows for the summary's header
     notes: tuple[str, ...] = ()  # sentences for its foot

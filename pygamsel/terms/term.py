@@ -26,12 +26,24 @@ class Basis(ABC):
 
 
 @dataclass(frozen=True)
+class Directions:
+    """A tensor product's identity penalty, split into one penalty a margin.
+
+    That of margin m is `rotation @ diag(shares[m]) @ rotation.T`. The shares sum to 1 over margins.
+    """
+
+    rotation: np.ndarray  # orthogonal
+    shares: np.ndarray
+
+
+@dataclass(frozen=True)
 class Part:
     """Columns of a term that are in or out together."""
 
     kind: str  # "linear", "nonlinear", or "whole" for a factor or a random effect
     spectrum: np.ndarray  # Z'WZ / sum(W), which is diagonal; it sums to 1 if penalized
     penalized: bool = False  # the identity prior is part of the term's meaning
+    directions: Directions | None = None  # for a method that smooths each margin by itself
 
     @property
     def size(self) -> int:
