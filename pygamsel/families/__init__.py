@@ -1,6 +1,17 @@
 """Response distributions. Pass one as `family=`, or just its name."""
 
 from pygamsel.families.base import Family
-from pygamsel.families.exponential import Binomial, Gaussian, Poisson
+from pygamsel.families.counts import NegativeBinomial, Poisson, QuasiPoisson
+from pygamsel.families.exponential import Binomial, Gamma, Gaussian
+from pygamsel.families.tweedie import Tweedie
 
-__all__ = ["Binomial", "Family", "Gaussian", "Poisson"]
+__all__ = [
+    "Binomial",
+    "Family",
+    "Gamma",
+    "Gaussian",
+    "NegativeBinomial",
+    "Poisson",
+    "QuasiPoisson",
+    "Tweedie",
+]

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pygamsel.errors import unknown
+from pygamsel.errors import GAMError, unknown
 from pygamsel.families.links import Link, link_name
 from pygamsel.families.response import Response
 
@@ -35,6 +35,7 @@ class Family(ABC):
     links: ClassVar[tuple[str, ...]]  # the default comes first
     support: ClassVar[str] = "finite"  # completes "the response must be ..."
     has_scale: ClassVar[bool] = False
+    can_simulate: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         link = link_name(self.link or self.links[0])
@@ -51,8 +52,28 @@ class Family(ABC):
         """Whether a fit needs the rows only for their cross-products."""
         return False
 
+    @property
+    def estimates_shape(self) -> bool:
+        """Whether a method has to find a parameter of the variance, for `with_shape`."""
+        return False
+
+    def with_shape(self, value: float) -> Family:
+        raise GAMError(f"The {self.name} family has no shape to set.")
+
+    @property
+    def predictor_range(self) -> tuple[float, float]:
+        """The open interval in which the linear predictor gives a possible mean."""
+        return (-np.inf if self.link == "log" else 0.0), np.inf
+
+    def valid(self, eta: np.ndarray) -> bool:
+        """Whether every mean is in range."""
+        low, high = self.predictor_range
+        return bool(np.all((eta > low) & (eta < high)))
+
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        return self.link_function.inverse(eta)
+        """Beyond `predictor_range`, the mean at its edge."""
+        low, high = self.predictor_range
+        return self.link_function.inverse(np.clip(eta, low + 1e-100, high - 1e-15))
 
     def outside_support(self, response: Response) -> np.ndarray:
         return np.zeros(len(response.y), bool)
@@ -77,16 +98,27 @@ class Family(ABC):
 
     def null_predictor(self, response: Response) -> np.ndarray:
         """The predictor, offset included, of the model with only an intercept."""
-        eta = self.start(response)
-        level = np.inf
-        for _ in range(100):
+        offset, low = response.offset, self.predictor_range[0]
+        centre = float(self.link_function(np.average(response.y, weights=response.weights)))
+        eta = centre + offset - offset.mean()
+        if not self.valid(eta):
+            eta = centre + offset - (offset.min() if low > -np.inf else offset.max())
+        deviance = self.deviances(response, eta).sum()
+        for _ in range(200):
             score, information = self.working(response, eta)
-            target = information @ (eta - response.offset) + score.sum()
-            level, previous = target / information.sum(), level
-            eta = response.offset + level
-            if abs(level - previous) <= 1e-12 * (1 + abs(level)):
+            step = score.sum() / information.sum()
+            if not step * score.sum() > 1e-24 * deviance:
                 break
-        return eta
+            for _ in range(60):
+                if self.valid(eta + step):
+                    trial = self.deviances(response, eta + step).sum()
+                    if trial <= deviance * (1 + 1e-13):
+                        break
+                step /= 2
+            else:
+                break
+            eta, deviance = eta + step, trial
+        return np.asarray(eta)
 
     @abstractmethod
     def variance(self, mean: np.ndarray) -> np.ndarray: ...

@@ -1,4 +1,4 @@
-"""The Gaussian, binomial and Poisson families."""
+"""The Gaussian, binomial and Gamma families."""
 
 from __future__ import annotations
 
@@ -19,6 +19,11 @@ def is_fractional(counts: np.ndarray) -> np.ndarray:
 class Gaussian(Family):
     """Normal errors with variance `scale / weight`.
 
+    Parameters
+    ----------
+    link : {"identity", "log", "inverse"}
+        Under the last two the mean is positive.
+
     Examples
     --------
     >>> Gaussian()
@@ -26,15 +31,27 @@ class Gaussian(Family):
     """
 
     name = "gaussian"
-    links = ("identity",)
+    links = ("identity", "log", "inverse")
     has_scale = True
 
     @property
     def is_least_squares(self) -> bool:
         return self.link == "identity"
 
+    @property
+    def predictor_range(self) -> tuple[float, float]:
+        return (0.0 if self.link == "inverse" else -np.inf), np.inf
+
     def degenerate(self, response: Response) -> str | None:
-        return "is constant" if np.ptp(response.y - response.offset) == 0 else None
+        if self.link != "identity" and response.weights @ response.y <= 0:
+            return f"lacks the positive mean that the {self.link} link needs"
+        return "is constant" if np.ptp(self.start(response) - response.offset) == 0 else None
+
+    def start(self, response: Response) -> np.ndarray:
+        y = response.y
+        if self.link == "identity":
+            return y
+        return self.link_function(np.maximum(y, np.abs(y).mean() / 10))
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return np.ones_like(mean)
@@ -58,7 +75,7 @@ class Binomial(Family):
 
     Parameters
     ----------
-    link : {"logit", "probit"}
+    link : {"logit", "probit", "cloglog", "cauchit", "log"}
 
     Examples
     --------
@@ -67,8 +84,12 @@ class Binomial(Family):
     """
 
     name = "binomial"
-    links = ("logit", "probit")
+    links = ("logit", "probit", "cloglog", "cauchit", "log")
     support = "0 or 1, or a proportion whose weight is its number of trials"
+
+    @property
+    def predictor_range(self) -> tuple[float, float]:
+        return -np.inf, (0.0 if self.link == "log" else np.inf)
 
     def outside_support(self, response: Response) -> np.ndarray:
         y = response.y
@@ -104,40 +125,43 @@ class Binomial(Family):
 
 
 @dataclass(frozen=True)
-class Poisson(Family):
-    """Counts. Put the exposure in `offset(log(t))`.
+class Gamma(Family):
+    """Positive amounts with variance `scale * mean**2 / weight`.
+
+    Parameters
+    ----------
+    link : {"log", "inverse", "identity"}
+        The default is not that of R and statsmodels, which is "inverse".
 
     Examples
     --------
-    >>> Poisson()
-    Poisson(link='log')
+    >>> Gamma()
+    Gamma(link='log')
     """
 
-    name = "poisson"
-    links = ("log",)
-    support = "a count: a whole number, not negative"
+    name = "gamma"
+    links = ("log", "inverse", "identity")
+    support = "positive"
+    has_scale = True
 
     def outside_support(self, response: Response) -> np.ndarray:
-        y = response.y
-        return (y < 0) | (is_fractional(y) & is_fractional(y * response.weights))
+        return response.y <= 0
 
     def degenerate(self, response: Response) -> str | None:
-        return "is zero in every row" if response.y.max() == 0 else None
-
-    def start(self, response: Response) -> np.ndarray:
-        return self.link_function(response.y + min(response.y.mean(), 1.0) / 2)
+        return "is constant" if np.ptp(self.start(response) - response.offset) == 0 else None
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
-        return mean
+        return mean**2
 
     def unit_deviance(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        return 2 * (xlogy(y, y / mean) - (y - mean))
+        return 2 * ((y - mean) / mean - np.log(y / mean))
 
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
-        mean = self.mean(eta)
-        return response.weights * (xlogy(response.y, mean) - mean - gammaln(response.y + 1))
+        shape = response.weights / scale
+        saturated = xlogy(shape, shape) - shape - gammaln(shape) - np.log(response.y)
+        return saturated - self.deviances(response, eta) / (2 * scale)
 
     def simulate(
         self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
     ) -> np.ndarray:
-        return rng.poisson(mean).astype(float)
+        return np.maximum(rng.gamma(weights / scale, mean * scale / weights), 1e-200 * mean)

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from pygamsel.errors import GAMError, unknown
 from pygamsel.families.base import Family
-from pygamsel.families.exponential import Binomial, Gaussian, Poisson
+from pygamsel.families.counts import NegativeBinomial, Poisson, QuasiPoisson
+from pygamsel.families.exponential import Binomial, Gamma, Gaussian
+from pygamsel.families.tweedie import Tweedie
 
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family for family in (Gaussian, Binomial, Poisson)
+    family.name: family
+    for family in (Gaussian, Binomial, Poisson, Gamma, NegativeBinomial, QuasiPoisson, Tweedie)
 }
+_ALIASES = dict.fromkeys(("nb", "negbin", "negativebinomial"), NegativeBinomial.name)
 
 
 def as_family(family: object) -> Family:
@@ -20,11 +26,22 @@ def as_family(family: object) -> Family:
     if isinstance(family, str):
         return _named(family)()
     if type(family).__module__.startswith("statsmodels."):
-        return _named(type(family).__name__)(family.link)  # type: ignore[attr-defined]
+        return _from_statsmodels(family)
     raise GAMError(f"family must be a name or a family object, not {family!r}.")
 
 
+def _from_statsmodels(family: Any) -> Family:
+    kind = _named(type(family).__name__)
+    if kind is NegativeBinomial:
+        return NegativeBinomial(1 / family.alpha, family.link)
+    if kind is not Tweedie:
+        return kind(family.link)
+    edge = {0: Gaussian, 1: QuasiPoisson, 2: Gamma}.get(family.var_power)
+    return edge(family.link) if edge else Tweedie(family.var_power, family.link)
+
+
 def _named(name: str) -> type[Family]:
-    if name.lower() not in FAMILIES:
+    key = _ALIASES.get(name.lower(), name.lower())
+    if key not in FAMILIES:
         raise unknown("family", name, FAMILIES)
-    return FAMILIES[name.lower()]
+    return FAMILIES[key]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ class Statistics:
     llf: float
     deviance: float
     null_deviance: float
+    estimated_shape: bool
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Training:
 
     @cached_property
     def structure(self) -> Structure:
-        return Structure.of(self.compiled)
+        structure = Structure.of(self.compiled)
+        return replace(structure, family=self.estimate.family or structure.family)
 
     @cached_property
     def solution(self) -> Solution:
@@ -71,13 +73,14 @@ class Training:
     @cached_property
     def statistics(self) -> Statistics:
         design = self.compiled.design
-        family, response = design.family, design.response
+        family, response = self.structure.family, design.response
         deviance = float(family.deviances(response, self.eta).sum())
         scale = deviance / design.n if family.is_least_squares else self.estimate.scale
         llf = family.log_likelihoods(response, self.eta, max(scale, float(np.finfo(float).tiny)))
         null = family.deviances(response, family.null_predictor(response))
         n_dropped = self.compiled.frame.n_dropped
-        return Statistics(design.n, n_dropped, float(llf.sum()), deviance, float(null.sum()))
+        sums = float(llf.sum()), deviance, float(null.sum())
+        return Statistics(design.n, n_dropped, *sums, design.family.estimates_shape)
 
     @cached_property
     def importance(self) -> np.ndarray:

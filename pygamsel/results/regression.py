@@ -71,7 +71,7 @@ class RegressionAttributes:
 
     @property
     def scale(self) -> float:
-        """The dispersion: the error variance of a Gaussian model, 1 for binomial and Poisson."""
+        """The dispersion: a Gaussian model's error variance; 1 where the family has none."""
         return self._fit.solution.scale
 
     @property
@@ -81,13 +81,13 @@ class RegressionAttributes:
 
     @property
     def aic(self) -> float:
-        """`-2 llf + 2 edf`, where edf counts the intercept but not the scale."""
-        return -2 * self.llf + 2 * self._fit.solution.edf
+        """`-2 llf + 2 edf`, where edf counts the intercept and an estimated theta, not the scale."""
+        return -2 * self.llf + 2 * self._parameters
 
     @property
     def bic(self) -> float:
         """`-2 llf + log(nobs) edf`."""
-        return -2 * self.llf + float(np.log(self.nobs)) * self._fit.solution.edf
+        return -2 * self.llf + float(np.log(self.nobs)) * self._parameters
 
     @property
     def deviance(self) -> float:
@@ -103,6 +103,10 @@ class RegressionAttributes:
     def converged(self) -> bool:
         """Whether the method met its own test of convergence."""
         return self._fit.solution.converged
+
+    @property
+    def _parameters(self) -> float:
+        return self._fit.solution.edf + self._fit.statistics.estimated_shape
 
     def _uncertainty(self, what: str) -> Uncertainty:
         uncertainty = self._fit.coefficients.uncertainty

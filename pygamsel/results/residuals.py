@@ -17,13 +17,13 @@ def response_residuals(fit: Training) -> np.ndarray:
 
 
 def pearson_residuals(fit: Training) -> np.ndarray:
-    design = fit.compiled.design
-    return _errors(fit) * np.sqrt(design.response.weights / design.family.variance(fitted(fit)))
+    weights = fit.compiled.design.response.weights
+    return _errors(fit) * np.sqrt(weights / fit.structure.family.variance(fitted(fit)))
 
 
 def deviance_residuals(fit: Training) -> np.ndarray:
-    design = fit.compiled.design
-    return np.sign(_errors(fit)) * np.sqrt(design.family.deviances(design.response, fit.eta))
+    deviances = fit.structure.family.deviances(fit.compiled.design.response, fit.eta)
+    return np.sign(_errors(fit)) * np.sqrt(deviances)
 
 
 def working_residuals(fit: Training) -> np.ndarray:

@@ -1,0 +1,102 @@
+"""The Tweedie family: a Poisson number of Gamma amounts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy.special import gammaln
+
+from pygamsel.errors import GAMError
+from pygamsel.families.base import Family
+from pygamsel.families.counts import draw_counts
+from pygamsel.families.response import Response
+
+
+@dataclass(frozen=True, init=False)
+class Tweedie(Family):
+    """Amounts that are zero or positive, with variance `scale * mean**power / weight`.
+
+    Parameters
+    ----------
+    power : float
+        Between 1 (as Poisson) and 2 (as Gamma). It must be given.
+    link : {"log", "identity", "inverse", "sqrt"}
+
+    Examples
+    --------
+    >>> Tweedie(1.5)
+    Tweedie(link='log', power=1.5)
+    """
+
+    power: float = np.nan
+
+    name = "tweedie"
+    links = ("log", "identity", "inverse", "sqrt")
+    support = "zero or more"
+    has_scale = True
+
+    def __init__(self, power: float | None = None, link: str = "log") -> None:
+        if not (isinstance(power, Real) and 1 < float(power) < 2):
+            raise GAMError(
+                f"The Tweedie family needs a power between 1 and 2, not {power!r}. Pass, for"
+                " example, family=pygamsel.families.Tweedie(1.5)."
+            )
+        object.__setattr__(self, "power", float(power))
+        super().__init__(link)
+
+    def outside_support(self, response: Response) -> np.ndarray:
+        return response.y < 0
+
+    def degenerate(self, response: Response) -> str | None:
+        return "is zero in every row" if response.y.max() == 0 else None
+
+    def start(self, response: Response) -> np.ndarray:
+        return self.link_function(response.y + response.y.mean() / 10)
+
+    def variance(self, mean: np.ndarray) -> np.ndarray:
+        return mean**self.power
+
+    def unit_deviance(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        a, b = 1 - self.power, 2 - self.power
+        return 2 * (y**b / (a * b) - y * mean**a / a + mean**b / b)
+
+    def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
+        out = -self.deviances(response, eta) / (2 * scale)
+        positive = response.y > 0
+        out[positive] += self._saturated(response.y[positive], scale / response.weights[positive])
+        return out
+
+    def simulate(
+        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        rate = self._rate(mean, scale / weights)
+        return rng.gamma(draw_counts(rate, rng) * self._shape, mean / (rate * self._shape))
+
+    @property
+    def _shape(self) -> float:
+        """Of one amount."""
+        return (2 - self.power) / (self.power - 1)
+
+    def _rate(self, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """The expected number of amounts."""
+        return mean ** (2 - self.power) / (dispersion * (2 - self.power))
+
+    def _saturated(self, y: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """The log density at mean y: a series over the number of amounts (Dunn and Smyth, 2005).
+
+        It is summed to ten standard deviations either side of its peak. A wide peak is sampled at
+        three points or more a standard deviation, which is exact to rounding.
+        """
+        shape, rate = self._shape, self._rate(y, dispersion)
+        stride = np.maximum(np.floor(np.sqrt(rate / (1 + shape)) / 3), 1)
+        first = np.maximum(np.round(rate) - 60 * stride, 1)
+        slope = np.log(rate) + shape * np.log(rate * shape)
+        total, rows = np.full(len(y), -np.inf), np.arange(len(y))
+        for k in range(121):
+            count = first[rows] + k * stride[rows]
+            term = count * slope[rows] - gammaln(count + 1) - gammaln(count * shape)
+            total[rows] = np.logaddexp(total[rows], term)
+            rows = rows[term > total[rows] - 40]
+        return total + np.log(stride / y) - rate * (1 + shape)
