@@ -12,6 +12,7 @@ import pandas as pd
 from pygamsel.errors import GAMError, unknown
 from pygamsel.formula import checks, factors, rows
 from pygamsel.formula.algebra import Expansion
+from pygamsel.formula.neighbours import read_graph
 from pygamsel.formula.nodes import Node, names, unparse
 from pygamsel.formula.specials import SPECIALS
 from pygamsel.formula.specs import FormulaSpec, TermSpec
@@ -84,9 +85,9 @@ def model_frame(
     expansion = Expansion(right, builder, reserved)
     used = [*response, *expansion.offsets]
     for term in expansion.terms:
-        if response_kind == "plain" and response[0] in _expressions(term):
+        if response_kind == "plain" and response[0] in term.expressions:
             raise GAMError(f"The response {response[0]} is also on the right, in {term.label}.")
-        used += _expressions(term)
+        used += term.expressions
     nodes = {text: builder.nodes[text] for text in used}
     table = rows.with_context_columns(table, nodes.values(), context)
 
@@ -134,10 +135,6 @@ def model_frame(
         kept=kept,
         n_dropped=int(wanted.sum()) - len(kept),
     )
-
-
-def _expressions(term: TermSpec) -> tuple[str, ...]:
-    return term.variables if term.by is None else (*term.variables, term.by)
 
 
 def _used_columns(nodes: Mapping[str, Node], table: Table) -> list[str]:
@@ -249,9 +246,27 @@ class _Binding:
     def grouped(self, term: TermSpec) -> TermSpec:
         if term.kind == "parametric" or not SPECIALS[term.kind].grouping:
             return term
+        if term.kind == "mrf":
+            return self.regions(term)
         text, *others = term.variables
         if isinstance(self.learn(text, grouping=True), Numeric):  # as in s(year) + re(year)
             node = Node("call", "factor", (self.nodes[text],))
             self.nodes[text := unparse(node)] = node
             self.learn(text)
         return replace(term, variables=(text, *others))
+
+    def regions(self, term: TermSpec) -> TermSpec:
+        """A field reads a variable of its own, whose levels include the regions without rows."""
+        (text,), name = term.variables, term.label
+        graph = read_graph(term.options["neighbours"], name)
+        variable, seen = Variable.learn(self.nodes[text], self.table, self.context, grouping=True)
+        assert isinstance(seen, Factor)
+        factor = factors.recode(seen, graph.regions)
+        if factor.unseen:
+            raise GAMError(
+                f"{name}: the data has regions that neighbours lacks:"
+                f" {', '.join(map(repr, factor.unseen[:5]))}. It names them like"
+                f" {next(iter(graph.regions), None)!r}; an island needs an empty list."
+            )
+        self.variables[name], self.values[name] = replace(variable, levels=graph.regions), factor
+        return replace(term, variables=(name,), options={**term.options, "neighbours": graph})

@@ -16,9 +16,9 @@ class Special(NamedTuple):
 _SMOOTH_OPTIONS = ("k", "bs", "m", "knots", "by")
 
 SPECIALS = {
-    "s": Special(1, 4, _SMOOTH_OPTIONS),
-    "te": Special(1, 4, _SMOOTH_OPTIONS),
-    "ti": Special(1, 4, _SMOOTH_OPTIONS),
+    "s": Special(1, 3, _SMOOTH_OPTIONS),
+    "te": Special(1, 3, _SMOOTH_OPTIONS),
+    "ti": Special(1, 3, _SMOOTH_OPTIONS),
     "re": Special(1, 2, grouping=True),
     "mrf": Special(1, 1, ("neighbours", "k"), required=("neighbours",), grouping=True),
 }

@@ -19,6 +19,11 @@ class TermSpec:
     by: str | None = None  # expression text
     options: Mapping[str, Any] = field(default_factory=dict)  # values, not text
 
+    @property
+    def expressions(self) -> tuple[str, ...]:
+        """The variables, then `by`."""
+        return self.variables if self.by is None else (*self.variables, self.by)
+
 
 @dataclass(frozen=True)
 class FormulaSpec:

@@ -9,35 +9,49 @@ import numpy as np
 
 from pygamsel.errors import unknown, warn
 from pygamsel.formula import Factor, ModelFrame, TermSpec
+from pygamsel.terms.markov import field_term
 from pygamsel.terms.parametric import parametric_term
 from pygamsel.terms.random import random_term
 from pygamsel.terms.rows import TrainingRows
-from pygamsel.terms.smooth import smooth_term
+from pygamsel.terms.smooth import smooth_terms
 from pygamsel.terms.term import Term
 
-BUILDERS: dict[str, Callable[[TermSpec, TrainingRows], Term]] = {
-    "parametric": parametric_term,
-    "s": smooth_term,
-    "re": random_term,
+BUILDERS: dict[str, Callable[[TermSpec, TrainingRows], Sequence[Term]]] = {
+    "parametric": lambda spec, rows: [parametric_term(spec, rows)],
+    "s": smooth_terms,
+    "te": smooth_terms,
+    "ti": smooth_terms,
+    "re": lambda spec, rows: [random_term(spec, rows)],
+    "mrf": lambda spec, rows: [field_term(spec, rows)],
 }
 
 
 def build_terms(frame: ModelFrame, weights: np.ndarray, has_level: bool) -> tuple[Term, ...]:
-    """Compile each term, in the formula's order."""
+    """Compile each term, in the formula's order. A factor `by` gives a term for each level."""
     rows = TrainingRows(frame, weights / weights.sum(), has_level)
     specs = frame.spec.terms
     built = {}
     # A line that two terms share goes to the first to claim it: a forced one, then the simpler.
-    for spec in sorted(specs, key=lambda s: (s.selected, s.kind != "parametric", len(s.variables))):
+    for spec in sorted(specs, key=_precedence):
         if spec.kind not in BUILDERS:
             raise unknown("kind of term", spec.kind, BUILDERS)
         built[spec.label] = BUILDERS[spec.kind](spec, rows)
-    terms = tuple(built[spec.label] for spec in specs)
-    constant = [term.label for term in terms if not term.parts and term.line_from is None]
+    terms = tuple(term for spec in specs for term in built[spec.label])
+    terms = tuple(
+        term.without_lines_of([term.line_from])
+        if term.line_from and len(built[term.line_from][0].lines) > 1
+        else term  # only a linear block that is this very line can stand for it
+        for term in terms
+    )
+    constant = [x.label for x in terms if not x.parts and x.line_from is None and not x.lenders]
     if constant:
         warn(f"Constant over the rows used, so without effect: {', '.join(constant)}.")
     _warn_of_copies(frame, terms)
     return terms
+
+
+def _precedence(spec: TermSpec) -> tuple[bool, bool, int]:
+    return spec.selected, spec.kind != "parametric", len(spec.expressions)
 
 
 def _warn_of_copies(frame: ModelFrame, terms: Sequence[Term]) -> None:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pygamsel.formula import TermSpec
 from pygamsel.numerics.linalg import orthonormalise, psd_root
-from pygamsel.terms.rows import TrainingRows
-from pygamsel.terms.term import Basis, Part, Slopes, Term
+from pygamsel.terms.rows import TrainingRows, chunks
+from pygamsel.terms.term import Basis, Directions, Part, Slopes, Term
 
 # Directions that the rows determine less than this, relative to the best, are rounding error.
 _UNIDENTIFIED = 1e-9
@@ -24,10 +25,21 @@ class Moments:
     covariance: np.ndarray
 
 
-def measure(rows: TrainingRows, basis: Basis, *, centred: bool = True) -> Moments:
-    raw = basis.evaluate(rows.values)
-    mean = raw.sums(rows.shares) if centred else np.zeros(raw.size)
-    return Moments(mean, raw.cross(raw, rows.shares) - np.outer(mean, mean))
+def measure(
+    rows: TrainingRows, basis: Basis, variables: Sequence[str], *, centred: bool = True
+) -> Moments:
+    mean: Any = 0.0
+    products: Any = 0.0
+    for span, values in chunks(rows.values, variables):
+        raw, shares = basis.evaluate(values), rows.shares[span]
+        mean += raw.sums(shares) if centred else np.zeros(raw.size)
+        products += raw.cross(raw, shares)
+    return Moments(mean, products - np.outer(mean, mean))
+
+
+def mean_of(rows: TrainingRows, basis: Basis, variables: Sequence[str]) -> np.ndarray:
+    pieces = chunks(rows.values, variables)
+    return np.asarray(sum(basis.evaluate(x).sums(rows.shares[span]) for span, x in pieces))
 
 
 def mixed_term(
@@ -40,12 +52,18 @@ def mixed_term(
     *,
     shared: Sequence[bool] | None = None,
     kinds: tuple[str, str] = ("linear", "nonlinear"),
+    shares: np.ndarray | None = None,
+    complete: bool = False,
 ) -> Term:
     """Split a basis into an orthonormal linear part and a nonlinear part orthogonal to it.
 
     `lines` holds the basis coefficients of the unpenalised functions, called `names`; those marked
     `shared` belong to another term. `curves` spans the rest, scaled to have the identity as
     penalty. It is rotated to make its cross-product diagonal (Demmler and Reinsch).
+
+    A `complete` term keeps the directions that the rows do not identify, with a tiny spectrum:
+    they carry the uncertainty away from the data. A tensor product has to be complete; `shares`
+    gives each margin's share in the penalty of each curve.
     """
     covariance = moments.covariance
     lent = np.zeros(len(names), bool) if shared is None else np.asarray(shared, bool)
@@ -62,16 +80,30 @@ def mixed_term(
         slopes = Slopes(own_names, mixing[lent.sum() :, own], np.zeros(len(own_names)))
     if curves is not None and curves.size:
         root = psd_root(covariance)
+        before = np.linalg.norm(root @ curves)
         curves = curves - every_line @ (every_line.T @ covariance @ curves)
-        _, singular, rotation = np.linalg.svd(root @ curves, full_matrices=False)
-        keep = singular > _UNIDENTIFIED * singular.max(initial=0)
-        keep[max(len(root) - every_line.shape[1], 0) :] = False
-        if keep.any():
-            total = np.linalg.norm(singular[keep])
-            pieces.append(curves @ _signed(rotation[keep].T) / total)
-            parts.append(Part(kinds[1], (singular[keep] / total) ** 2, penalized=True))
+        rank = max(len(root) - every_line.shape[1], 0)
+        singular, rotation = _principal_axes(root @ curves, rank, complete)
+        if len(singular) and singular[0] > _UNIDENTIFIED * before:
+            total = np.linalg.norm(singular)
+            pieces.append(curves @ rotation / total)
+            directions = (
+                None if shares is None or len(shares) < 2 else Directions(rotation.T, shares)
+            )
+            parts.append(Part(kinds[1], (singular / total) ** 2, True, directions))
     transform = np.hstack(pieces)
     return Term(spec, basis, tuple(parts), transform, moments.mean @ transform, slopes)
+
+
+def _principal_axes(matrix: np.ndarray, rank: int, complete: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Singular values, all positive, and their right vectors; none if the rank is zero."""
+    size = matrix.shape[1]
+    _, singular, rotation = np.linalg.svd(matrix, full_matrices=complete and len(matrix) < size)
+    singular = singular[:rank]
+    singular = singular[singular > _UNIDENTIFIED * singular.max(initial=0)]
+    if complete and len(singular):
+        singular = np.r_[singular, np.full(size - len(singular), _UNIDENTIFIED * singular[0])]
+    return singular, _signed(rotation[: len(singular)].T)
 
 
 def _signed(vectors: np.ndarray) -> np.ndarray:

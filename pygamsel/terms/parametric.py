@@ -36,7 +36,7 @@ def parametric_term(spec: TermSpec, rows: TrainingRows) -> Term:
     term = mixed_term(
         spec,
         basis,
-        measure(rows, basis, centred=False),
+        measure(rows, basis, spec.variables, centred=False),
         np.eye(size),
         coding.names,
         shared=[owner is not None] * size,

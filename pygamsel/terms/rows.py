@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pygamsel.errors import GAMError
 from pygamsel.formula import Factor, ModelFrame, Numeric, TermSpec, Values
+from pygamsel.formula.factors import take_rows
+
+CHUNK_ROWS = 16_384
 
 
 @dataclass
@@ -40,6 +43,20 @@ class TrainingRows:
         return None if owner == spec.label else owner
 
 
+def chunks(
+    values: Mapping[str, Values], names: Sequence[str]
+) -> Iterator[tuple[slice, Mapping[str, Values]]]:
+    """These variables on few enough rows at a time for a dense basis."""
+    first = values[names[0]]
+    n = len(first.codes if isinstance(first, Factor) else first.values)
+    if n <= CHUNK_ROWS:
+        yield slice(None), values
+        return
+    for start in range(0, n, CHUNK_ROWS):
+        rows = slice(start, start + CHUNK_ROWS)
+        yield rows, {name: take_rows(values[name], rows) for name in names}
+
+
 def floats(values: Mapping[str, Values], variable: str) -> np.ndarray:
     """A variable that was numeric in training; `Variable.evaluate` has checked that it still is."""
     column = values[variable]
@@ -51,4 +68,13 @@ def codes(values: Mapping[str, Values], variable: str) -> np.ndarray:
     """The codes of a variable that was a factor in training."""
     column = values[variable]
     assert isinstance(column, Factor)
+    return column.codes
+
+
+def known_codes(values: Mapping[str, Values], variable: str, complaint: str) -> np.ndarray:
+    """As `codes`, but a new level is an error: the complaint, and then the level."""
+    column = values[variable]
+    assert isinstance(column, Factor)
+    if (column.codes == Factor.UNSEEN).any():
+        raise GAMError(f"{complaint} {', '.join(map(repr, column.unseen[:5]))}.")
     return column.codes

@@ -1,89 +1,120 @@
-"""Smooths of one variable."""
+"""Smooth terms: `s`, `te` and `ti`, with or without `by`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from pygamsel.errors import GAMError
-from pygamsel.formula import TermSpec, Values
-from pygamsel.numerics.banded import Banded
-from pygamsel.terms.bases.bspline import BSplines
-from pygamsel.terms.mixed import measure, mixed_term
-from pygamsel.terms.rows import TrainingRows, floats
-from pygamsel.terms.term import Basis, Term
+from pygamsel.formula import Factor, TermSpec
+from pygamsel.terms.bases.curve import Request
+from pygamsel.terms.by import ByBasis
+from pygamsel.terms.mixed import mean_of, measure, mixed_term
+from pygamsel.terms.rows import TrainingRows
+from pygamsel.terms.space import Product, Space
+from pygamsel.terms.spline import SplineBasis, make_curves, spline_space
+from pygamsel.terms.surface import surface_space
+from pygamsel.terms.tensor import knots_of, per_variable, tensor_space
+from pygamsel.terms.term import Term
 
-DEFAULT_SIZE = 20
-MAX_SIZE = 1000
-
-
-@dataclass(frozen=True)
-class SplineBasis(Basis):
-    """Splines in a variable mapped to the unit interval."""
-
-    variable: str
-    low: float
-    width: float
-    splines: BSplines
-
-    def evaluate(self, values: Mapping[str, Values]) -> Banded:
-        return self.splines.evaluate((floats(values, self.variable) - self.low) / self.width)
-
-    def extrapolates(self, values: Mapping[str, Values]) -> bool:
-        unit = (floats(values, self.variable) - self.low) / self.width
-        return bool(np.any(np.abs(unit - 0.5) > 0.5 + 1e-9))
+MAX_LEVEL_COLUMNS = 5000
 
 
-def smooth_term(spec: TermSpec, rows: TrainingRows) -> Term:
-    if len(spec.variables) > 1 or spec.by or set(spec.options) - {"k", "knots"}:
-        raise GAMError(f"{spec.text}: s() takes one variable, and the options k and knots.")
-    (variable,) = spec.variables
-    distinct = np.unique(rows.numbers(spec, variable))
-    breaks, note = _breaks(spec, distinct)
-    low, width = breaks[0], breaks[-1] - breaks[0]
-    splines = BSplines.clamped((breaks - low) / width)
-    basis = SplineBasis(variable, low, width, splines)
-    owner = rows.claim_line(spec, variable)
+def smooth_terms(spec: TermSpec, rows: TrainingRows) -> list[Term]:
+    """One term, or one for each level of a factor `by`."""
+    if spec.kind != "s":
+        space = tensor_space(spec, rows)
+    else:
+        space = (_curve_space if len(spec.variables) == 1 else surface_space)(spec, rows)
+    if spec.by is not None:
+        if isinstance(factor := rows.values[spec.by], Factor):
+            return _level_terms(spec, rows, space, spec.by, factor)
+        lines = space.lines if space.constant is None else {(): space.constant, **space.lines}
+        lines = {(*key, spec.by): coef for key, coef in lines.items()}
+        space = replace(space, basis=ByBasis(space.basis, spec.by), lines=lines)
+    owners = {key: owner for key in space.lines if (owner := _claim(spec, rows, key))}
+    term = _term(spec, rows, space, owners)
+    if len(space.lines) == len(owners) == 1 and spec.by is None:
+        return [replace(term, line_from=next(iter(owners.values())))]
+    return [term.without_lines_of(owners.values())]
+
+
+def _curve_space(spec: TermSpec, rows: TrainingRows) -> Space:
+    (variable,), (name,), (k,) = spec.variables, per_variable(spec, "bs"), per_variable(spec, "k")
+    request = Request(spec.label, k, spec.options.get("m"), knots_of(spec, [name])[0])
+    x = rows.numbers(spec, variable)
+    space = spline_space(variable, make_curves(name, request, x), x, rows.shares)
+    if name != "tp":
+        return space
+    # It has a B-spline for each knot but few functions, so those become the columns.
+    assert isinstance(space.basis, SplineBasis) and space.constant is not None
+    functions = np.column_stack([space.constant, *space.lines.values(), space.curves])
+    norms = np.abs(functions).max(axis=0)
+    constant, *others = np.diag(norms)
+    return Space(
+        replace(space.basis, combinations=functions / norms),
+        constant,
+        dict(zip(space.lines, others, strict=False)),
+        np.diag(norms)[:, 1 + len(space.lines) :],
+        note=space.note,
+    )
+
+
+def _claim(spec: TermSpec, rows: TrainingRows, key: Product) -> str | None:
+    """The other term that has this line, if any."""
+    if len(set(key)) < len(key):
+        return None
+    if spec.kind == "ti" and len(key) > 1:
+        # Its product is of centred variables, which is x:z only beside the lower products.
+        lower = (frozenset(key) - {name} for name in spec.variables)
+        if not all(product in rows.line_owners for product in lower):
+            return None
+    return rows.claim_line(spec, *key)
+
+
+def _level_terms(
+    spec: TermSpec, rows: TrainingRows, space: Space, by: str, factor: Factor
+) -> list[Term]:
+    size = len(factor.levels) * (len(space.lines) + space.curves.shape[1])
+    if size > MAX_LEVEL_COLUMNS:
+        raise GAMError(
+            f"{spec.label} would have {size:,} columns for the {len(factor.levels):,} levels of"
+            f" {by}, and the limit is {MAX_LEVEL_COLUMNS:,}. Use a smaller k, or random slopes."
+        )
+    if space.constant is not None:  # each level's function sums to zero over all rows
+        mean, constant = mean_of(rows, space.basis, spec.variables), space.constant
+        lines = {key: coef - constant * (mean @ coef) for key, coef in space.lines.items()}
+        curves = space.curves - np.outer(constant, mean @ space.curves)
+        space = replace(space, lines=lines, curves=curves)
+    # The levels' lines add up to the common one. Unless selection is to choose among them,
+    # the first level goes without its own, as in a factor's contrasts.
+    common = {} if spec.selected else rows.line_owners
+    owners = {key: common[frozenset(key)] for key in space.lines if frozenset(key) in common}
+    owners = {key: owner for key, owner in owners.items() if len(set(key)) == len(key)}
+    terms = []
+    for code, level in enumerate(factor.levels):
+        own = replace(space, basis=ByBasis(space.basis, by, code))
+        term = _term(replace(spec, label=f"{spec.label}[{level}]"), rows, own, owners)
+        terms.append(replace(term, split_from=spec.label).without_lines_of(owners.values()))
+        owners, space = {}, replace(space, note=None)
+    return terms
+
+
+def _term(spec: TermSpec, rows: TrainingRows, space: Space, lent: Collection[Product]) -> Term:
+    keys = list(space.lines)
+    is_simple = len(spec.variables) == 1 and keys == [spec.variables]
+    centred = rows.has_level or (spec.by is None and space.constant is not None)
     term = mixed_term(
         spec,
-        basis,
-        measure(rows, basis),
-        width * splines.line()[:, None],
-        [f"{spec.label}[linear]"],
-        splines.curves() if len(distinct) > 2 else None,
-        shared=[owner is not None],
+        space.basis,
+        measure(rows, space.basis, spec.expressions, centred=centred),
+        np.reshape(list(space.lines.values()), (len(keys), len(space.curves))).T,
+        [f"{spec.label}[{'linear' if is_simple else ':'.join(key)}]" for key in keys],
+        space.curves,
+        shared=[key in lent for key in keys],
+        shares=space.shares,
+        complete=spec.kind != "s" or len(spec.expressions) > 1 or "bs" in spec.options,
     )
-    return replace(term, line_from=owner, note=note)
-
-
-def _breaks(spec: TermSpec, distinct: np.ndarray) -> tuple[np.ndarray, str | None]:
-    """The knots, ends included, and a note if there are fewer than were asked for."""
-    size = spec.options.get("k", DEFAULT_SIZE)
-    if np.ndim(size) or size not in range(4, MAX_SIZE + 1):
-        raise GAMError(f"{spec.label}: k must be a whole number from 4 to {MAX_SIZE}, not {size}.")
-    count = len(distinct)
-    if count == 1:
-        return distinct[0] + np.array([0, 1 + abs(distinct[0])]), None
-    if "knots" in spec.options:
-        return np.union1d(_given_knots(spec), distinct[[0, -1]]), None
-    # Quantiles of the distinct values, so that ties never put two knots in one place.
-    ranks = np.linspace(0, count - 1, min(int(size) - 2, count))
-    note = None
-    if count < size:
-        outcome = "it is linear" if count == 2 else f"its basis has {count} functions"
-        note = f"{spec.label} has {count} distinct values, so {outcome}."
-    return np.interp(ranks, np.arange(count), distinct), note
-
-
-def _given_knots(spec: TermSpec) -> np.ndarray:
-    try:
-        knots = np.asarray(spec.options["knots"], float).ravel()
-    except (TypeError, ValueError):
-        knots = np.array([np.nan])
-    if not np.isfinite(knots).all() or len(knots) > MAX_SIZE:
-        raise GAMError(f"{spec.label}: knots must be at most {MAX_SIZE} finite numbers.")
-    if "k" in spec.options:
-        raise GAMError(f"{spec.label}: give k or knots, not both.")
-    return knots
+    return replace(term, note=space.note, lines=tuple(key for key in keys if key not in lent))

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from pygamsel.formula import TermSpec, Values
 from pygamsel.numerics.banded import Banded
+from pygamsel.terms.rows import chunks
 
 
 class Basis(ABC):
@@ -71,6 +72,11 @@ class Term:
     slopes: Slopes | None = None
     line_from: str | None = None  # label of the term that has this one's linear part
     note: str | None = None  # for the summary: how the term differs from what was asked
+    lines: tuple[
+        tuple[str, ...], ...
+    ] = ()  # of a smooth's linear part, each a product of variables
+    lenders: tuple[str, ...] = ()  # other terms that hold some of its lines, if `line_from` cannot
+    split_from: str | None = None  # "s(x):g" for the term of one level, "s(x):g[a]"
 
     @property
     def label(self) -> str:
@@ -82,7 +88,15 @@ class Term:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return self.spec.variables + (() if self.spec.by is None else (self.spec.by,))
+        return self.spec.expressions
+
+    def without_lines_of(self, owners: Iterable[str]) -> Term:
+        """With a note that these terms hold lines which this one's effect does not include."""
+        if not (lenders := tuple(dict.fromkeys(owners))):
+            return self
+        note = f"{self.label} is without the lines that it shares with {', '.join(lenders)}."
+        note = f"{self.note} {note}" if self.note else note
+        return replace(self, line_from=None, lenders=lenders, note=note)
 
     def columns(self, values: Mapping[str, Values]) -> np.ndarray | sparse.csr_array:
         """The term's columns at these rows: sparse for an index, else dense."""
@@ -92,4 +106,5 @@ class Term:
     def effect(self, values: Mapping[str, Values], coef: np.ndarray) -> np.ndarray:
         """`columns(values) @ coef`, without forming the columns."""
         raw_coef = coef if self.transform is None else self.transform @ coef
-        return self.basis.evaluate(values) @ raw_coef - self.center @ coef
+        pieces = [self.basis.evaluate(x) @ raw_coef for _, x in chunks(values, self.variables)]
+        return np.concatenate(pieces) - self.center @ coef

@@ -90,13 +90,13 @@ def test_options_are_values_and_text_needs_no_context(data):
     assert again.options == {"k": 8, "bs": "cr", "knots": (1.2, 1.5)}
 
 
-def test_mrf_takes_its_neighbours_as_they_are(data):
+def test_mrf_takes_its_neighbours_from_the_context(data):
     graph = {1: [2], 2: [1, 3], 3: [2]}
     frame = model_frame("y ~ mrf(n, z, k=2) + .", data, context={"z": graph})
     term = frame.spec.terms[0]
     assert (term.label, term.text) == ("mrf(n)", "mrf(n, neighbours=z, k=2)")
-    assert term.options["neighbours"] is graph
-    assert frame.values["n"].levels == (1, 2, 3)
+    assert term.options["neighbours"].regions == (1, 2, 3)
+    assert frame.values["mrf(n)"].levels == (1, 2, 3)
     assert "z" in frame.values
 
 
@@ -107,7 +107,7 @@ def test_mrf_takes_its_neighbours_as_they_are(data):
         ("s(x, knot=3)", "Did you mean 'knots'"),
         ("s(x, 5)", "options by name"),
         ("s(x, bs=cr)", "text needs quotes"),
-        ("s()", "takes 1 to 4"),
+        ("s()", "takes 1 to 3"),
         ("mrf(g)", "then neighbours"),
         ("sell(x)", "Did you mean 'sel'"),
         ("sell(s(x))", "Did you mean 'sel'"),

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.jit import kernel
@@ -32,6 +34,21 @@ class BSplines:
         """Coefficients of f(x) = x: the Greville abscissae."""
         return np.convolve(self.knots[1:-1], np.full(self.degree, 1 / self.degree), "valid")
 
+    def power(self, exponent: int, origin: float) -> np.ndarray:
+        """Coefficients of (x - origin)^exponent, by Marsden's identity."""
+        if exponent == 1:
+            return self.line() - origin
+        windows = sliding_window_view(self.knots[1:-1] - origin, self.degree)
+        choices = combinations(range(self.degree), exponent)
+        return np.asarray(np.mean([windows[:, list(x)].prod(axis=1) for x in choices], axis=0))
+
+    def quadrature(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes and weights of Gauss's rule, `count` between each two knots of the range."""
+        breaks = self.knots[self.degree : len(self.knots) - self.degree]
+        nodes, weights = _GAUSS[count]
+        half = np.diff(breaks)[:, None] / 2
+        return (breaks[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
     def curves(self, order: int = 2) -> np.ndarray:
         """Coefficients of functions whose derivatives of this order are orthonormal on the range.
 
@@ -39,11 +56,9 @@ class BSplines:
         stays accurate where uneven knots make the penalty matrix itself all but singular.
         """
         lower = BSplines(self.knots[order : len(self.knots) - order], self.degree - order)
-        breaks = self.knots[self.degree : len(self.knots) - self.degree]
-        nodes, weights = _GAUSS[lower.degree + 1]
-        half = np.diff(breaks)[:, None] / 2
-        at_nodes = lower.evaluate((breaks[:-1, None] + half * (1 + nodes)).ravel())
-        gram = at_nodes.cross(at_nodes, (half * weights).ravel())
+        nodes, weights = self.quadrature(lower.degree + 1)
+        at_nodes = lower.evaluate(nodes)
+        gram = at_nodes.cross(at_nodes, weights)
         coef = np.linalg.inv(np.linalg.cholesky(gram)).T
         for step in range(order, 0, -1):
             knots, span = self.knots[step : len(self.knots) - step], self.degree - step + 1

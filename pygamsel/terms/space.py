@@ -1,0 +1,23 @@
+"""A smooth's functions before they are centred, multiplied by `by` and split into parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygamsel.terms.term import Basis
+
+Product = tuple[str, ...]  # the variables that a polynomial multiplies, each less its mean
+
+
+@dataclass(frozen=True)
+class Space:
+    """Functions are given as coefficients of `basis`."""
+
+    basis: Basis
+    constant: np.ndarray | None  # None for a pure interaction, which has none
+    lines: dict[Product, np.ndarray]  # the other unpenalised functions, in the data's units
+    curves: np.ndarray  # the penalised ones, with the identity as penalty
+    shares: np.ndarray | None = None  # of each margin (a row) in each curve's penalty
+    note: str | None = None
