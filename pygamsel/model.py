@@ -85,7 +85,7 @@ class GAM:
         Parameters
         ----------
         method : str, optional
-            By default "bayes".
+            By default "bayes", or "reml" where the formula has no `sel()`.
         seed : int
             One seed gives one result, whatever `n_jobs`.
         n_jobs : int, optional
@@ -106,7 +106,8 @@ class GAM:
         >>> model.fit("bayes", seed=1).selected_formula()
         'STACKLOSS ~ AIRFLOW'
         """
-        name = "bayes" if method is None else method
+        selecting = any(term.spec.selected for term in self._compiled.terms)
+        name = method if method is not None else "bayes" if selecting else "reml"
         fitter = make_method(name, options, self.family)
         estimate = fitter.fit(self._compiled.design, Runtime(seed, n_jobs, progress))
         return build_results(self._compiled, name, estimate)

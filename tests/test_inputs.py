@@ -24,7 +24,7 @@ N, NOISE = 200, 0.2
 FORMULA = "y ~ sel(s(x) + s(z) + s(idle) + g)"
 VERDICTS = ["nonlinear", "linear", "zero", "included"]
 # Options that stop a method too early. One that cannot fail to converge has None.
-TOO_SHORT = {"bayes": {"sweeps": 20, "draws": 20}}
+TOO_SHORT = {"reml": None, "bayes": {"sweeps": 20, "draws": 20}}
 
 
 @pytest.fixture(params=METHODS)

@@ -52,7 +52,7 @@ def assemble(
         mixing = (_raw_to_terms(terms, chosen, first) @ to_terms).tocsr()
         bases = tuple(terms[t].basis for t in chosen)
         return Design(
-            family, response, tuple(blocks), intercept, bases, values, mixing, to_terms, len(terms)
+            family, response, tuple(blocks), intercept, bases, values, mixing, to_terms, first
         )
 
     rows = np.array(fixed, np.int64)

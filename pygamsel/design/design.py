@@ -34,7 +34,11 @@ class Design:
     values: Mapping[str, Values]
     mixing: sparse.csr_array
     to_terms: sparse.csr_array  # coefficients to the intercept's, then each term's own
-    n_terms: int
+    term_starts: np.ndarray  # each term's first row there, then the number of rows
+
+    @property
+    def n_terms(self) -> int:
+        return len(self.term_starts) - 1
 
     @property
     def n(self) -> int:
@@ -93,6 +97,21 @@ class Design:
         raw[:, :raw_head] = upper + upper.T + np.diag(np.diag(raw))
         head = self.mixing[:raw_head, : self.size - tail].T
         return Gram(np.ascontiguousarray((head @ raw) @ self.mixing), diagonal)
+
+    def leverages(self, inverse: Gram) -> np.ndarray:
+        """The diagonal of X V X', for a symmetric V of which the tail's diagonal is enough."""
+        tail = self.tail_size
+        head = self.mixing[: self.mixing.shape[0] - tail, : self.size - tail]
+        raw = (head @ inverse.rows) @ self.mixing.T
+        out = np.zeros(self.n)
+        for rows, pieces in self._chunks():
+            spans = _spans(pieces)
+            for a, left in enumerate(pieces[: len(pieces) - bool(tail)]):
+                for b in range(a, len(pieces)):
+                    out[rows] += left.paired(pieces[b], (1 + (b > a)) * raw[spans[a], spans[b]])
+            if tail:
+                out[rows] += inverse.tail[pieces[-1].start] * pieces[-1].values[:, 0] ** 2
+        return out
 
     def dense_columns(self) -> np.ndarray:
         """The columns that are no index, one in each row of the result."""

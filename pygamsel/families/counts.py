@@ -10,7 +10,7 @@ from scipy.special import betaln, gammaln, xlogy
 
 from pygamsel.errors import GAMError
 from pygamsel.families.base import Family
-from pygamsel.families.exponential import is_fractional
+from pygamsel.families.exponential import is_no_count
 from pygamsel.families.response import Response
 
 
@@ -21,7 +21,7 @@ class _Counts(Family):
 
     def outside_support(self, response: Response) -> np.ndarray:
         y = response.y
-        return (y < 0) | (is_fractional(y) & is_fractional(y * response.weights))
+        return (y < 0) | is_no_count(response)
 
     def degenerate(self, response: Response) -> str | None:
         return "is zero in every row" if response.y.max() == 0 else None

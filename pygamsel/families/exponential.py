@@ -11,8 +11,11 @@ from pygamsel.families.base import Family
 from pygamsel.families.response import Response
 
 
-def is_fractional(counts: np.ndarray) -> np.ndarray:
-    return np.abs(counts - np.round(counts)) > 1e-8 * (1 + np.abs(counts))
+def is_no_count(response: Response) -> np.ndarray:
+    """Neither a whole number, nor one over its weight as a file would round it."""
+    y, counts = response.y, response.y * response.weights
+    fractional = np.abs(y - np.round(y)) > 1e-8 * (1 + np.abs(y))
+    return fractional & (np.abs(counts - np.round(counts)) > 1e-4 * response.weights)
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class Binomial(Family):
         outside = (y < 0) | (y > 1)
         if response.trials is not None:
             return outside
-        return outside | (is_fractional(y) & is_fractional(y * response.weights))
+        return outside | is_no_count(response)
 
     def degenerate(self, response: Response) -> str | None:
         one_sided = response.y.max() == 0 or response.y.min() == 1

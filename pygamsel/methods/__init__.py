@@ -14,6 +14,7 @@ from pygamsel.methods.base import Method
 # name: module and class. A module is imported, and its kernels compiled, only when it is used.
 METHODS = {
     "bayes": ("bayes", "Bayes"),
+    "reml": ("reml", "Reml"),
 }
 
 

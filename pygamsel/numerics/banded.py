@@ -57,6 +57,37 @@ class Banded:
         _accumulate(self.values, self.start, other.values, other.start, weights, out)
         return out
 
+    def paired(self, other: Banded, matrix: np.ndarray) -> np.ndarray:
+        """The diagonal of B M C'."""
+        if self.is_dense and other.is_dense:
+            return np.einsum("ij,ij->i", self.values @ matrix, other.values)
+        out, matrix = np.empty(len(self.start)), np.ascontiguousarray(matrix)
+        _pair(self.values, self.start, other.values, other.start, matrix, out)
+        return out
+
+
+@kernel
+def _pair(
+    left: np.ndarray,
+    left_start: np.ndarray,
+    right: np.ndarray,
+    right_start: np.ndarray,
+    matrix: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for i in range(left.shape[0]):
+        total, first = 0.0, right_start[i]
+        for a in range(left.shape[1]):
+            row, own = matrix[np.uint64(left_start[i] + a)], 0.0
+            if right.shape[1] == 4:  # a constant count is unrolled
+                for b in range(4):
+                    own += row[np.uint64(first + b)] * right[i, b]
+            else:
+                for b in range(right.shape[1]):
+                    own += row[np.uint64(first + b)] * right[i, b]
+            total += left[i, a] * own
+        out[i] = total
+
 
 @kernel
 def _multiply(values: np.ndarray, start: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:

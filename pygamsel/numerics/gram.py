@@ -27,9 +27,13 @@ class Gram:
         """Head against tail."""
         return self.rows[:, self.head_size :]
 
+    @property
+    def diagonal(self) -> np.ndarray:
+        return np.concatenate([np.diag(self.rows), self.tail])
+
     def __matmul__(self, coef: np.ndarray) -> np.ndarray:
         head, tail = coef[: self.head_size], coef[self.head_size :]
-        return np.concatenate([self.rows @ coef, head @ self.border + self.tail * tail])
+        return np.concatenate([self.rows @ coef, self.border.T @ head + (self.tail * tail.T).T])
 
     def __sub__(self, other: Gram) -> Gram:
         return Gram(self.rows - other.rows, self.tail - other.tail)

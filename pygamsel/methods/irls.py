@@ -1,0 +1,106 @@
+"""Penalised iteratively reweighted least squares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygamsel.design import Design
+from pygamsel.numerics.gram import Gram
+from pygamsel.numerics.ridge import Ridge
+
+# Where the observed information differs from the expected one and is never negative
+_LOG_CONCAVE = {
+    ("binomial", "probit"),
+    ("binomial", "cloglog"),
+    ("gamma", "log"),
+    ("negative_binomial", "log"),
+    ("tweedie", "log"),
+}
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The deviance to second order around `coef`. For least squares that is exact."""
+
+    gram: Gram
+    coef: np.ndarray
+    score: np.ndarray
+    deviance: float
+    eta: np.ndarray  # at `coef`, offset included
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A design's deviance, with the observed information if asked for and safe, else Fisher's."""
+
+    design: Design
+    observed: bool = True
+
+    @property
+    def uses_observed(self) -> bool:
+        return self.observed and (self.design.family.name, self.design.family.link) in _LOG_CONCAVE
+
+    def weights(self, eta: np.ndarray) -> np.ndarray:
+        family, response = self.design.family, self.design.response
+        if not self.uses_observed:
+            return family.working(response, eta)[1]
+        below, above = (family.working(response, eta + h)[0] for h in (-1e-4, 1e-4))
+        return np.maximum((below - above) / 2e-4, 0)
+
+    def weight_slopes(self, eta: np.ndarray) -> np.ndarray:
+        """d weights / d eta."""
+        has_units = self.design.family.link in ("identity", "inverse", "sqrt")
+        h = 1e-3 * (np.abs(eta) + 1e-12 * np.abs(eta).max() if has_units else 1)
+        return (self.weights(eta + h) - self.weights(eta - h)) / (2 * h)
+
+    def deviance(self, eta: np.ndarray) -> float:
+        family = self.design.family
+        return family.deviances(self.design.response, eta).sum() if family.valid(eta) else np.inf
+
+    def predictor(self, coef: np.ndarray) -> np.ndarray:
+        return self.design.predictor(coef) + self.design.response.offset
+
+    def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
+        design = self.design
+        score = design.scores(design.family.working(design.response, eta)[0])
+        return Quadratic(design.gram(self.weights(eta)), coef, score, self.deviance(eta), eta)
+
+    def at_null(self) -> Quadratic:
+        """Around the intercept alone; or without one, around what comes closest to it."""
+        design, coef = self.design, np.zeros(self.design.size)
+        response = design.response
+        level = (design.family.null_predictor(response) - response.offset)[0]
+        if design.has_intercept:
+            coef[0] = level
+        else:
+            fixed = design.blocks[0].columns
+            coef[fixed] = level * design.scores(response.weights / response.weights.sum())[fixed]
+        return self.around(coef, self.predictor(coef))
+
+    def mode(
+        self, model: Quadratic, penalty: np.ndarray, tolerance: float
+    ) -> tuple[Quadratic, bool]:
+        """Iterate until a step would gain less than `tolerance` in penalised deviance."""
+        finite = np.where(np.isfinite(penalty), penalty, 0)
+        for _ in range(100):
+            ridge = Ridge(model.gram, penalty)
+            start = model.coef * ridge.kept
+            step = ridge.solve(model.score + model.gram @ model.coef) - start
+            if np.array_equal(start, model.coef):
+                if step @ (model.score - finite * start) < tolerance:
+                    return model, True
+                before = model.deviance + finite @ start**2
+            else:
+                before = self.deviance(self.predictor(start)) + finite @ start**2
+            for _ in range(30):
+                coef = start + step
+                eta = self.predictor(coef)
+                if self.deviance(eta) + finite @ coef**2 < before:
+                    break
+                step /= 2
+            else:  # at the limit of rounding error
+                return self.around(start, self.predictor(start)), True
+            model = self.around(coef, eta)
+        return model, False

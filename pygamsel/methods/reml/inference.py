@@ -1,0 +1,81 @@
+"""What a fit with given smoothing parameters says about each block and term."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pygamsel.design import Block, Design
+from pygamsel.methods.estimate import TermTest
+from pygamsel.methods.uncertainty import Normal
+from pygamsel.numerics.chisquare import mixture_tail
+from pygamsel.numerics.ridge import Ridge
+
+_MAX_EIGENVALUES = 1500
+
+
+def wald_and_evidence(
+    block: Block, ridge: Ridge, coef: np.ndarray, scale: float
+) -> tuple[float, float]:
+    """u' V^-1 u, and twice the log marginal likelihood ratio for the block (Savage and Dickey)."""
+    columns = block.columns
+    root, extra, own = ridge.root[columns], ridge.extra[columns], coef[columns]
+    if extra.any():  # the tail, by Woodbury's identity
+        inner = np.eye(root.shape[1]) + (root.T / extra) @ root
+        projected = (own / extra) @ root
+        wald = own @ (own / extra) - projected @ np.linalg.solve(inner, projected)
+        log_determinant = np.linalg.slogdet(inner)[1] + np.log(extra).sum()
+    else:
+        covariance = root @ root.T
+        wald, log_determinant = (
+            own @ np.linalg.solve(covariance, own),
+            np.linalg.slogdet(covariance)[1],
+        )
+    return wald / scale, wald / scale + log_determinant + np.log(ridge.penalty[columns]).sum()
+
+
+def random_effect_test(
+    block: Block, ridge: Ridge, coef: np.ndarray, scale: float, residual_df: float
+) -> TermTest:
+    """Wood (2013), A simple test for random effects in regression models."""
+    columns = block.columns
+    if not ridge.kept[block.start]:
+        return TermTest(0.0, 0.0, 1.0)
+    penalty = ridge.penalty[block.start]
+    statistic = wald_and_evidence(block, ridge, coef, scale)[0]
+    statistic -= penalty * coef[columns] @ coef[columns] / scale
+    variances = ridge.variances[columns]
+    if block.size <= _MAX_EIGENVALUES:  # with more levels, V is all but diagonal
+        root = ridge.root[columns]
+        variances = np.linalg.eigvalsh(root @ root.T + np.diag(ridge.extra[columns]))
+    weights = (1 - penalty * variances) ** 2
+    return TermTest(weights.sum(), statistic, mixture_tail(statistic, weights, residual_df))
+
+
+def smooth_test(
+    design: Design, term: int, coef: np.ndarray, normal: Normal, rank: float
+) -> TermTest:
+    """Wood (2013), On p-values for smooth components of an extended generalized additive model.
+
+    A Wald test of the function's values, on a pseudo-inverse of this fractional rank.
+    """
+    rows = design.to_terms[design.term_starts[term] : design.term_starts[term + 1]]
+    spectrum = np.concatenate([block.spectrum for block in design.blocks if block.term == term])
+    norms = np.sqrt(np.concatenate([np.ones(rows.shape[0] - len(spectrum)), spectrum]))
+    root = norms[:, None] * (rows @ normal.root)
+    values, vectors = np.linalg.eigh(root @ root.T)
+    usable = values > 1e-13 * values.max()
+    if not usable.any():
+        return TermTest(0.0, 0.0, 1.0)
+    z = ((norms * (rows @ coef)) @ vectors[:, usable] / np.sqrt(values[usable]))[::-1]
+    rank = float(np.clip(rank, 1, len(z)))
+    whole = int(rank)
+    part, statistic = rank - whole, z[:whole] @ z[:whole]
+    if part < 1e-6:
+        return TermTest(rank, statistic, mixture_tail(statistic, np.ones(whole), normal.df))
+    larger = (1 + part + np.sqrt(1 - part**2)) / 2
+    weights = np.concatenate([np.ones(whole - 1), [larger, 1 + part - larger]])
+    statistic += part * z[whole] ** 2
+    # The cross term's sign is as arbitrary as an eigenvector's, so both count.
+    cross = np.sqrt(2 * part * (1 - part)) * z[whole - 1] * z[whole]
+    tails = [mixture_tail(statistic + sign * cross, weights, normal.df) for sign in (1, -1)]
+    return TermTest(rank, statistic, float(np.mean(tails)))

@@ -1,0 +1,177 @@
+"""`method="reml"`: its options, and the estimate from the optimum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pygamsel.design import Design
+from pygamsel.errors import ConvergenceWarning, GAMError, warn
+from pygamsel.families.lookup import FAMILIES
+from pygamsel.methods.base import Method
+from pygamsel.methods.estimate import Estimate, TermTest
+from pygamsel.methods.irls import Expansion
+from pygamsel.methods.reml.criteria import Point
+from pygamsel.methods.reml.inference import random_effect_test, smooth_test, wald_and_evidence
+from pygamsel.methods.reml.outer import Optimum, Smoother
+from pygamsel.methods.reml.penalties import diagonalise
+from pygamsel.methods.runtime import Runtime
+from pygamsel.methods.uncertainty import Normal
+from pygamsel.numerics.ridge import Ridge
+
+# Twice the log likelihood ratio that puts a part in. A variance is tested on its boundary, so an
+# idle part passes about 2.5% of the time, or less.
+EVIDENCE = 3.84
+
+
+@dataclass(frozen=True)
+class Reml(Method):
+    criterion: str = "reml"
+    gamma: float = 1.0
+    unconditional: bool = False
+    max_iter: int = 100
+
+    families = tuple(FAMILIES)
+
+    def __post_init__(self) -> None:
+        self._check_choice("criterion", ("reml", "ml", "gcv", "ubre"))
+        self._check_between("gamma", 0)
+        self._check_count("max_iter")
+        if self.unconditional and self.criterion in ("gcv", "ubre"):
+            raise GAMError('unconditional=True needs criterion="reml" or "ml".')
+
+    def fit(self, design: Design, runtime: Runtime) -> Estimate:
+        rotated, penalties, rotation = diagonalise(design)
+        name = self._criterion_for(design)
+        with runtime.meter(None, "rounds") as tick:
+            optimum = Smoother(penalties, name, self.gamma).optimise(rotated, self.max_iter, tick)
+        if design.family.name == "binomial" and optimum.point.deviance < 1e-2:
+            optimum = replace(optimum, converged=False)
+            warn(
+                "The model separates the outcomes perfectly, so its coefficients have no finite"
+                ' estimate. Use method="bayes", or fewer terms.',
+                ConvergenceWarning,
+            )
+        elif not optimum.converged:
+            warn(
+                "The smoothing parameters have not converged. Raise max_iter, or simplify the model.",
+                ConvergenceWarning,
+            )
+        return self._estimate(design, optimum, rotation)
+
+    def _criterion_for(self, design: Design) -> str:
+        family, fixed = design.family, design.blocks[0].size
+        if fixed >= design.n:
+            raise GAMError(
+                f"{design.n} rows are too few for {fixed} unpenalised coefficients. Put some terms"
+                " inside sel()."
+            )
+        if self.criterion in ("reml", "ml"):
+            return self.criterion
+        if family.estimates_shape:
+            raise GAMError('Estimating theta needs criterion="reml" or "ml". Or give theta.')
+        if self.criterion == "ubre" and family.has_scale:
+            raise GAMError(f'UBRE needs a known scale. For the {family.name} family use "gcv".')
+        return "gcv" if family.has_scale else "ubre"
+
+    def _estimate(self, design: Design, optimum: Optimum, rotation: sparse.csr_array) -> Estimate:
+        point, rotated = optimum.point, optimum.expansion.design
+        family, coef, ridge = rotated.family, point.coef, point.ridge
+        eta = optimum.expansion.predictor(coef)
+        if optimum.expansion.uses_observed:
+            gram = rotated.gram(Expansion(rotated, observed=False).weights(eta))
+            ridge = Ridge(gram, point.criterion.penalties.diagonal(point.rho))
+        edf = np.array([ridge.edf[block.columns].sum() for block in design.blocks]).clip(0)
+        residual_df = max(design.n - edf.sum(), 1e-3)
+        scale = _pearson_scale(rotated, eta, residual_df) if family.has_scale else 1.0
+        root = ridge.root * np.sqrt(scale)
+        normal = Normal(root, ridge.extra * scale, residual_df if family.has_scale else np.inf)
+        tests = _tests(rotated, optimum, ridge, normal, scale)
+        if self.unconditional:
+            normal = replace(normal, root=np.hstack([root, _smoothing_root(optimum)]))
+
+        included, block_sd = np.ones(len(design.blocks), bool), np.full(len(design.blocks), np.nan)
+        lines = {
+            b.term for b in design.blocks if b.kind == "nonlinear" and _has_line(design, b.term)
+        }
+        for b, block in enumerate(design.blocks[1:], 1):
+            kept = ridge.kept[block.start]
+            if block.selected or block.term in lines:
+                included[b] = kept and wald_and_evidence(block, ridge, coef, scale)[1] > EVIDENCE
+            if block.penalized and block.directions is None:
+                block_sd[b] = np.sqrt(scale / ridge.penalty[block.start]) if kept else 0.0
+        return Estimate(
+            coef=rotation @ coef,
+            scale=scale,
+            included=included,
+            edf=edf,
+            block_sd=block_sd,
+            uncertainty=normal.transform(rotation),
+            tests=tests,
+            family=family if design.family.estimates_shape else None,
+            converged=optimum.converged,
+            facts=_score(optimum, design.n),
+        )
+
+
+def _has_line(design: Design, term: int) -> bool:
+    """Whether a term that is outside sel() would still be in without its curve."""
+    size = design.term_starts[term + 1] - design.term_starts[term]
+    return bool(size > sum(block.size for block in design.blocks if block.term == term))
+
+
+def _pearson_scale(design: Design, eta: np.ndarray, residual_df: float) -> float:
+    """Pearson's estimate, with Fletcher's (2012) correction where the variance follows the mean."""
+    family, response = design.family, design.response
+    mean = family.mean(eta)
+    residual, variance = response.y - mean, family.variance(mean)
+    floor = 1e-14 * np.var(response.y) / variance.mean() * response.weights.mean()
+    pearson = max(response.weights @ (residual**2 / variance) / residual_df, floor)
+    if family.name == "gaussian":
+        return float(pearson)
+    slope = (family.variance(mean * 1.0001) - family.variance(mean * 0.9999)) / (2e-4 * mean)
+    return float(pearson / (1 + max(np.mean(slope * residual / variance), -0.9)))
+
+
+def _smoothing_root(optimum: Optimum) -> np.ndarray:
+    """R with R R' = J Var(rho) J', the covariance that the smoothing parameters add."""
+    point = optimum.point
+    if optimum.expansion.design.family.has_scale:
+        count = (point.deviance + point.roughness) / (optimum.scale * point.criterion.gamma)
+        point = Point(replace(point.criterion, count=count), point.rho)
+    values, vectors = np.linalg.eigh(point.hessian)
+    # A flat direction is one in which the fit no longer changes; a vague prior bounds it.
+    return np.asarray(point.jacobian @ vectors / np.sqrt(np.maximum(values, 0) + 0.02))
+
+
+def _tests(
+    design: Design, optimum: Optimum, ridge: Ridge, normal: Normal, scale: float
+) -> dict[int, TermTest]:
+    point, tests = optimum.point, {}
+    owners = point.criterion.penalties.block[np.isfinite(point.rho)]
+    terms = np.array([block.term for block in design.blocks])[owners]
+    shrunk = ridge.paired_traces(point.diagonals).sum(axis=1)
+    used = abs(design.to_terms) @ ridge.kept.astype(float) > 0
+    for block in design.blocks:
+        term = block.term
+        if block.indexed:
+            tests[term] = random_effect_test(block, ridge, point.coef, scale, normal.df)
+        elif block.penalized:
+            size = used[design.term_starts[term] : design.term_starts[term + 1]].sum()
+            # tr(2F - F^2), which allows for smoothing bias
+            tests[term] = smooth_test(
+                design, term, point.coef, normal, size - shrunk[terms == term].sum()
+            )
+    return tests
+
+
+def _score(optimum: Optimum, n: int) -> dict[str, str]:
+    """The criterion on mgcv's scale."""
+    name, value = optimum.point.criterion.name, optimum.value
+    if name == "gcv":
+        value = n * np.exp(2 * value / n)
+    elif name == "ubre":
+        value = 2 * value / n - 1
+    return {f"{name.upper()} score": f"{value:.6g}"}

@@ -1,0 +1,167 @@
+"""Choose the smoothing parameters where the weights depend on the fit.
+
+Each round optimises the criterion of the quadratic model at the present mode, with a first-order
+term for the drift of the weights. Its gradient there is the Laplace criterion's own, so the rounds
+converge to the same optimum as Newton's method on that would, in few passes over the rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from pygamsel.design import Design
+from pygamsel.methods.irls import Expansion, Quadratic
+from pygamsel.methods.reml.criteria import Criterion, Point, prediction_error
+from pygamsel.methods.reml.penalties import Penalties
+from pygamsel.methods.reml.search import search
+from pygamsel.numerics.gram import Gram
+
+_TOLERANCE = 1e-7
+_LOG_THETA = (-7.0, 14.0)
+
+
+@dataclass(frozen=True)
+class Optimum:
+    expansion: Expansion  # with the family's shape as estimated
+    point: Point
+    value: float
+    scale: float  # the one that the criterion implies
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Smoother:
+    penalties: Penalties
+    name: str
+    gamma: float
+
+    def optimise(self, design: Design, max_iter: int, tick: Callable[[int], object]) -> Optimum:
+        learns_shape = design.family.estimates_shape
+        expansion = Expansion(design, observed=self.name in ("reml", "ml"))
+        model = expansion.at_null()
+        low, high = self.penalties.bounds(model.gram.diagonal)
+        # Start from effects about as large as the noise: a rough start finds fine detail.
+        rho = np.log(self.penalties.shares.sign() @ model.gram.diagonal / design.n + 1e-100)
+        if design.family.is_least_squares:
+            count = design.n / self.gamma - self._integrated(design)
+            criterion = replace(self._criterion(design, model), count=max(count, 1e-3))
+            point, converged = search(criterion, rho, low, high, _TOLERANCE)
+            return replace(self._assess(expansion, point), converged=converged)
+        size = model.deviance / design.n if design.family.has_scale else 1.0
+        best, radius = self._settle(expansion, model, rho + 1, size), 16.0
+        for _ in range(max_iter):
+            tick(1)
+            rho, (start, leverages) = best.point.rho, self._linearise(best)
+            near = np.where(np.isinf(rho), high, rho)
+            limits = np.where(np.isinf(rho), low, np.maximum(low, near - radius))
+            point, done = search(
+                start.criterion, rho, limits, np.minimum(high, near + radius), _TOLERANCE
+            )
+            expansion, gain = best.expansion, start.value - point.value
+            if learns_shape:
+                expansion, more = _update_shape(best, start, leverages, radius, self.gamma)
+                gain += more
+            if gain < 10 * _TOLERANCE:
+                return replace(best, converged=best.converged and done)
+            model = best.point.criterion.model
+            if learns_shape:
+                model = expansion.around(model.coef, model.eta)
+            candidate = self._settle(expansion, model, point.rho, min(size, best.scale))
+            if candidate.value < best.value:
+                best = candidate
+            elif radius < 0.01 or gain < 1e-4:
+                return best
+            else:
+                radius /= 4
+        return replace(best, converged=False)
+
+    def _integrated(self, design: Design) -> int:
+        """How many unpenalised coefficients the criterion integrates over."""
+        return design.blocks[0].size if self.name == "reml" else 0
+
+    def _criterion(self, design: Design, model: Quadratic) -> Criterion:
+        fixed, drift = design.blocks[0].size, np.zeros(design.size)
+        return Criterion(self.name, model, self.penalties, design.n, fixed, self.gamma, None, drift)
+
+    def _settle(
+        self, expansion: Expansion, model: Quadratic, rho: np.ndarray, size: float
+    ) -> Optimum:
+        model, converged = expansion.mode(model, self.penalties.diagonal(rho), 1e-10 * size)
+        point = Point(self._criterion(expansion.design, model), rho)
+        return replace(self._assess(expansion, point), converged=converged)
+
+    def _assess(self, expansion: Expansion, point: Point) -> Optimum:
+        """The criterion itself, at a mode, with the scale that minimises it."""
+        design, gamma = expansion.design, self.gamma
+        family, integrated = design.family, self._integrated(design)
+        if not point.criterion.is_marginal:
+            value = prediction_error(self.name, point.deviance, point.complexity, design.n, gamma)
+            return Optimum(expansion, point, value, point.deviance / design.n)
+        eta, misfit = point.criterion.model.eta, point.deviance + point.roughness
+        deviance = point.criterion.model.deviance
+
+        def value_at(log_scale: float) -> float:
+            scale = np.exp(log_scale)
+            saturated = family.log_likelihoods(design.response, eta, scale).sum() + deviance / (
+                2 * scale
+            )
+            if family.is_least_squares or np.isnan(saturated):  # the latter: a quasi-likelihood
+                weights = design.response.weights
+                saturated = -np.log(2 * np.pi * scale / weights).sum() / 2
+            flat = integrated / 2 * np.log(2 * np.pi * scale / gamma)
+            return float((misfit / (2 * scale) - saturated) / gamma - flat + point.complexity)
+
+        log_scale = 0.0
+        if family.has_scale:
+            log_scale = np.log(misfit / max(design.n - gamma * integrated, 1e-3))
+            if not family.is_least_squares:
+                log_scale = _minimum(value_at, log_scale - 2, log_scale + 3)
+        return Optimum(expansion, point, value_at(log_scale), float(np.exp(log_scale)))
+
+    def _linearise(self, at: Optimum) -> tuple[Point, np.ndarray]:
+        """The point again, under the criterion that has the weights' drift; and the leverages."""
+        point, design = at.point, at.expansion.design
+        criterion, ridge = point.criterion, point.ridge
+        count = None
+        if criterion.is_marginal:
+            inverse, profiled, head = ridge.inverse(), point.profiled, ridge.head_size
+            inverse -= Gram(profiled[:head] @ profiled.T, (profiled[head:] ** 2).sum(axis=1))
+            leverages = design.leverages(inverse) / 2
+            if design.family.has_scale:
+                count = (point.deviance + point.roughness) / (at.scale * self.gamma)
+        else:
+            leverages = design.leverages(ridge.sandwich())
+        drift = design.scores(leverages * at.expansion.weight_slopes(criterion.model.eta))
+        return Point(replace(criterion, count=count, drift=drift), point.rho), leverages
+
+
+def _update_shape(
+    at: Optimum, start: Point, leverages: np.ndarray, radius: float, gamma: float
+) -> tuple[Expansion, float]:
+    """The negative binomial's theta, with log|A| taken to first order; and the gain."""
+    design, eta = at.expansion.design, start.criterion.model.eta
+    response = design.response
+    pull = design.predictor(start.ridge.solve(start.criterion.drift))
+
+    def expansion(log_theta: float) -> Expansion:
+        family = design.family.with_shape(float(np.exp(log_theta)))
+        return replace(at.expansion, design=replace(design, family=family))
+
+    def value(log_theta: float) -> float:
+        trial = expansion(log_theta)
+        family = trial.design.family
+        complexity = leverages @ trial.weights(eta) + pull @ family.working(response, eta)[0]
+        return float(complexity - family.log_likelihoods(response, eta, 1.0).sum() / gamma)
+
+    now, reach = np.log(getattr(design.family, "theta", None) or 1.0), min(radius, 2)
+    best = _minimum(value, max(now - reach, _LOG_THETA[0]), min(now + reach, _LOG_THETA[1]))
+    return expansion(best), value(now) - value(best)
+
+
+def _minimum(function: Callable[[float], float], low: float, high: float) -> float:
+    found = minimize_scalar(function, bounds=(low, high), method="bounded", options={"xatol": 1e-7})
+    return float(found.x)

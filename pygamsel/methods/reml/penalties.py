@@ -1,0 +1,50 @@
+"""The smoothing parameters, each of which multiplies a diagonal penalty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pygamsel.design import Design
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """`rho` always means the logarithms of the parameters; +inf takes a block out."""
+
+    shares: sparse.csr_array  # parameters x columns
+    block: np.ndarray  # a parameter: the block that it acts on
+    alone: np.ndarray  # a parameter: whether it is that block's only one
+
+    def diagonal(self, rho: np.ndarray) -> np.ndarray:
+        return np.asarray(np.exp(rho) @ self.shares)
+
+    def diagonals(self, rho: np.ndarray) -> np.ndarray:
+        """A row for each finite parameter: its part of the diagonal."""
+        finite = np.flatnonzero(np.isfinite(rho))
+        return np.asarray(self.shares[finite].toarray() * np.exp(rho[finite])[:, None])
+
+    def bounds(self, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the penalties no longer matter, and where nothing else does."""
+        total = np.log(self.shares.sign() @ information + 1e-100)
+        return total - 26, total + np.where(self.alone, 14, 22)
+
+
+def diagonalise(design: Design) -> tuple[Design, Penalties, sparse.csr_array]:
+    """The design with its tensor products rotated to diagonal penalties, and that rotation."""
+    rotations, rows, owners = [], [sparse.csr_array((0, design.blocks[0].size))], []
+    for b, block in enumerate(design.blocks):
+        tensor = block.directions
+        rotations.append(sparse.eye_array(block.size) if tensor is None else tensor.rotation)
+        if b:
+            shares = np.ones((1, block.size)) if tensor is None else tensor.shares
+            rows.append(sparse.csr_array(np.where(shares > 1e-12, shares, 0)))
+            owners += [b] * len(shares)
+    rotation = sparse.csr_array(sparse.block_diag([sparse.coo_array(r) for r in rotations]))
+    owner = np.array(owners, np.int64)
+    alone = np.bincount(owner)[owner] == 1
+    penalties = Penalties(sparse.csr_array(sparse.block_diag(rows)), owner, alone)
+    rotated = replace(design, mixing=design.mixing @ rotation, to_terms=design.to_terms @ rotation)
+    return rotated, penalties, rotation

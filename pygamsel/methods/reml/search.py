@@ -1,0 +1,101 @@
+"""Minimise a criterion over the log smoothing parameters."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import minimize
+
+from pygamsel.methods.reml.criteria import Criterion, Point
+
+_MAX_STEP = 4.0
+_MAX_STEPS = 200
+
+
+def search(
+    criterion: Criterion, rho: np.ndarray, low: np.ndarray, high: np.ndarray, tolerance: float
+) -> tuple[Point, bool]:
+    """The best point within the bounds, and whether the search converged."""
+    point = Point(criterion, np.where(np.isinf(rho), rho, np.clip(rho, low, high)))
+    if not len(rho):
+        return point, True
+    if not criterion.is_marginal:
+        return _quasi_newton(point, low, high)
+    may_leave = criterion.penalties.alone.copy()
+    for _ in range(_MAX_STEPS):
+        better = _drop_idle(point, may_leave) or _newton_step(point, low, high, tolerance)
+        if better is None:
+            rho = _readmit(point)
+            back = (rho != point.rho) & may_leave
+            if not back.any():
+                return point, True
+            may_leave &= ~back
+            better = Point(criterion, np.where(back, rho, point.rho))
+        point = better
+    return point, False
+
+
+def _drop_idle(point: Point, may_leave: np.ndarray) -> Point | None:
+    """Newton's method would creep towards infinity by one unit a step, so jump there."""
+    finite = np.flatnonzero(np.isfinite(point.rho))
+    freedom = point.freedom
+    idle = may_leave[finite] & (freedom < 0.2) & (point.gradient < -0.2 * freedom**2 + 1e-8)
+    if not idle.any():
+        return None
+    rho = point.rho.copy()
+    rho[finite[idle]] = np.inf
+    return Point(point.criterion, rho)
+
+
+def _readmit(point: Point) -> np.ndarray:
+    """`rho`, with a start for each block at infinity whose variance has a positive score."""
+    criterion, ridge, rho = point.criterion, point.ridge, point.rho.copy()
+    out = np.flatnonzero(np.isinf(rho))
+    if not len(out):
+        return rho
+    gram, shares = criterion.model.gram, criterion.penalties.shares[out]
+    score = point.target - gram @ point.coef
+    pull = criterion.drift - gram @ ridge.solve(criterion.drift)
+    explained = ((gram @ ridge.root) ** 2).sum(axis=1)
+    explained[: gram.head_size] += gram.border**2 @ ridge.extra[gram.head_size :]
+    information = shares @ (gram.diagonal - explained)
+    evidence = shares @ (score * (point.precision * score - 2 * pull))
+    wanted = (evidence > 1.001 * information) & (information > 1e-9 * (shares @ gram.diagonal))
+    gain = np.minimum(evidence[wanted] / information[wanted] - 1, 1)
+    rho[out[wanted]] = np.log(information[wanted] / gain)
+    return rho
+
+
+def _newton_step(point: Point, low: np.ndarray, high: np.ndarray, tolerance: float) -> Point | None:
+    finite = np.flatnonzero(np.isfinite(point.rho))
+    rho, gradient = point.rho[finite], point.gradient
+    free = np.where(gradient > 0, rho > low[finite], rho < high[finite])
+    free &= np.abs(gradient) > tolerance / 100
+    if not free.any():
+        return None
+    values, vectors = np.linalg.eigh(point.hessian[np.ix_(free, free)])
+    along = gradient[free] @ vectors
+    # Away from a minimum the curvature may be negative or nil: go downhill, and not too far.
+    lengths = along / np.maximum(np.abs(values), np.abs(along) / _MAX_STEP + 1e-12)
+    if along @ lengths < tolerance:
+        return None
+    step, moved = vectors @ lengths, finite[free]
+    for _ in range(12):
+        trial = point.rho.copy()
+        trial[moved] = np.clip(rho[free] - step, low[moved], high[moved])
+        if (candidate := Point(point.criterion, trial)).value < point.value:
+            return candidate
+        step /= 2
+    return None
+
+
+def _quasi_newton(start: Point, low: np.ndarray, high: np.ndarray) -> tuple[Point, bool]:
+    def objective(rho: np.ndarray) -> tuple[float, np.ndarray]:
+        point = Point(start.criterion, rho)
+        return point.value - start.value, point.gradient
+
+    options = {"ftol": 1e-11, "gtol": 1e-5, "maxiter": 5 * _MAX_STEPS, "maxcor": 40}
+    bounds = np.column_stack([low, high])
+    found = minimize(
+        objective, start.rho, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    return Point(start.criterion, found.x), found.status != 1
