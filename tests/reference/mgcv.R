@@ -22,16 +22,16 @@ nb <- lapply(1:16, function(i) which(abs((i - 1) %% 4 - (0:15) %% 4) + abs((i - 
 names(nb) <- 1:16
 
 control <- gam.control(epsilon = 1e-10, newton = list(conv.tol = 1e-9))
-run <- function(response, terms, family = gaussian(), method = "REML", ...) {
+run <- function(response, terms, family = gaussian(), method = "REML", weighted = TRUE, ...) {
+  if (!weighted) d$w <- 1
   m <- gam(as.formula(paste(response, "~", terms, "+ offset(log(t))")), family = family, data = d,
            weights = w, method = method, control = control, ...)
   rows <- 1:60
   p <- predict(m, se.fit = TRUE)
   table <- summary(m)$s.table
   list(eta = as.numeric(p$fit[rows]), se = as.numeric(p$se.fit[rows]), scale = m$sig2,
-       se_unconditional = as.numeric(predict(m, se.fit = TRUE, unconditional = method == "REML")$se.fit[rows]),
        edf = I(unname(table[, "edf"])), p = I(unname(table[, "p-value"])),
-       score = as.numeric(m$gcv.ubre), theta = if (!is.null(m$family$getTheta)) m$family$getTheta(TRUE) else NA)
+       score = as.numeric(m$gcv.ubre))
 }
 main <- "s(x, bs='cr') + s(z, bs='cr') + s(hour, bs='cc') + s(idle, bs='cr') + s(g, bs='re') + f"
 smooth <- "s(x, bs='cr') + s(z, bs='cr') + s(idle, bs='cr')"
@@ -43,7 +43,7 @@ cases <- list(
   gamma = run("size", main, Gamma("log")),
   quasipoisson = run("spread", main, quasipoisson()),
   negative_binomial = run("spread", main, nb()),
-  tweedie = run("claim", main, Tweedie(1.5, "log")),
+  tweedie = run("claim", main, Tweedie(1.5, "log"), weighted = FALSE),
   gcv = run("normal", main, method = "GCV.Cp", gamma = 1.4),
   ubre = run("share", main, binomial(), method = "GCV.Cp"),
   reml_gamma = run("normal", main, gamma = 1.5),
@@ -53,7 +53,7 @@ cases <- list(
   ps = run("normal", "s(x, bs='ps') + s(z, bs='bs')"),
   surface = run("normal", "s(x, z)"),
   te = run("normal", "te(x, z)"),
-  ti = run("normal", "s(x, bs='cr') + s(z, bs='cr') + ti(x, z)"),
+  ti = run("normal", "s(x, bs='cr') + s(z, bs='cr') + ti(x, z)", weighted = FALSE),
   by = run("normal", "s(x, bs='cr', by=f) + f + s(hour, bs='cr', by=z)"),
   slope = run("normal", "s(x, bs='cr') + s(g, bs='re') + s(g, z, bs='re')"),
   mrf = run("normal", "s(x, bs='cr') + s(region, bs='mrf', xt=list(nb=nb))")

@@ -156,7 +156,8 @@ def _tests(
     used = abs(design.to_terms) @ ridge.kept.astype(float) > 0
     for block in design.blocks:
         term = block.term
-        if block.indexed:
+        whole = block.size == design.term_starts[term + 1] - design.term_starts[term]
+        if block.penalized and whole and block.directions is None:  # one variance is all of it
             tests[term] = random_effect_test(block, ridge, point.coef, scale, normal.df)
         elif block.penalized:
             size = used[design.term_starts[term] : design.term_starts[term + 1]].sum()

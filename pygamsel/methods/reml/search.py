@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -19,7 +21,11 @@ def search(
     if not len(rho):
         return point, True
     if not criterion.is_marginal:
-        return _quasi_newton(point, low, high)
+        # These criteria have many local minima. REML's optimum is a second, steadier start.
+        count = criterion.n - criterion.fixed if criterion.name == "gcv" else None
+        steady = search(replace(criterion, name="reml", count=count), rho, low, high, 1e-3)[0].rho
+        starts = point, Point(criterion, np.minimum(steady, np.maximum(high - 14, low)))
+        return min((_quasi_newton(start, low, high) for start in starts), key=lambda x: x[0].value)
     may_leave = criterion.penalties.alone.copy()
     for _ in range(_MAX_STEPS):
         better = _drop_idle(point, may_leave) or _newton_step(point, low, high, tolerance)

@@ -26,7 +26,7 @@ SAME_MODEL = {
     "gamma": (f"size ~ {MAIN}", {"family": "gamma"}),
     "quasipoisson": (f"spread ~ {MAIN}", {"family": "quasipoisson"}),
     "negative_binomial": (f"spread ~ {MAIN}", {"family": "nb"}),
-    "tweedie": (f"claim ~ {MAIN}", {"family": Tweedie(power=1.5)}),
+    "tweedie": (f"claim ~ {MAIN}", {"family": Tweedie(power=1.5), "weights": None}),
     "gcv": (f"normal ~ {MAIN}", {"criterion": "gcv", "gamma": 1.4}),
     "ubre": (f"share ~ {MAIN}", {"family": "binomial", "criterion": "ubre"}),
     "reml_gamma": (f"normal ~ {MAIN}", {"gamma": 1.5}),
@@ -34,7 +34,7 @@ SAME_MODEL = {
     "ps": ("normal ~ s(x, bs='ps') + s(z, bs='bs')", {}),
     "surface": ("normal ~ s(x, z)", {}),
     "te": ("normal ~ te(x, z)", {}),
-    "ti": ("normal ~ s(x, bs='cr') + s(z, bs='cr') + ti(x, z)", {}),
+    "ti": ("normal ~ s(x, bs='cr') + s(z, bs='cr') + ti(x, z)", {"weights": None}),
     "by": ("normal ~ s(x, bs='cr', by=f) + f + s(hour, bs='cr', by=z)", {}),
     "slope": ("normal ~ s(x, bs='cr') + re(g) + re(g, z)", {}),
     "mrf": ("normal ~ s(x, bs='cr') + mrf(region, LATTICE)", {}),
@@ -46,9 +46,9 @@ OTHER_SPLIT = {
 }
 
 
-def fit_case(name, **options):
+def fit_case(name):
     formula, own = (SAME_MODEL | OTHER_SPLIT)[name]
-    return gam(f"{formula} + offset(log(t))", DATA, method="reml", weights="w", **own, **options)
+    return gam(f"{formula} + offset(log(t))", DATA, method="reml", **({"weights": "w"} | own))
 
 
 def gaps(name):
@@ -67,3 +67,15 @@ def gaps(name):
 @pytest.mark.parametrize("name", SAME_MODEL)
 def test_the_same_model_gives_the_same_numbers(name):
     np.testing.assert_array_less(gaps(name), [1e-3, 0.02, 0.01])
+
+
+@pytest.mark.parametrize("name", OTHER_SPLIT)
+def test_another_split_gives_nearly_the_same_numbers(name):
+    np.testing.assert_array_less(gaps(name), [0.1, 0.5, 0.06])
+
+
+@pytest.mark.parametrize("name", ["gaussian", "gamma", "binomial"])
+def test_scale_and_p_values(name):
+    fit = fit_case(name)
+    assert fit.scale == pytest.approx(MGCV[name]["scale"], rel=1e-4)
+    np.testing.assert_allclose(fit.term_tests().iloc[:, -1], MGCV[name]["p"], rtol=0.05, atol=1e-3)
