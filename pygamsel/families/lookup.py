@@ -36,8 +36,8 @@ def _from_statsmodels(family: Any) -> Family:
         return NegativeBinomial(1 / family.alpha, family.link)
     if kind is not Tweedie:
         return kind(family.link)
-    edge = {0: Gaussian, 1: QuasiPoisson, 2: Gamma}.get(family.var_power)
-    return edge(family.link) if edge else Tweedie(family.var_power, family.link)
+    edge = {0: "gaussian", 1: "quasipoisson", 2: "gamma"}.get(family.var_power)
+    return _named(edge)(family.link) if edge else Tweedie(family.var_power, family.link)
 
 
 def _named(name: str) -> type[Family]:

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
+from pygamsel.design.design import MAX_ENTRIES
+from pygamsel.errors import GAMError
 from pygamsel.formula import Values
 from pygamsel.formula.factors import take_rows
-from pygamsel.methods.uncertainty import Draws, Uncertainty
+from pygamsel.methods.uncertainty import Draws, Matrix, Uncertainty
 from pygamsel.results.coefficients import check_alpha
+from pygamsel.results.simultaneous import Chunks, widen
 from pygamsel.results.structure import Structure
 from pygamsel.terms import Term
 
@@ -30,6 +34,10 @@ class TermSum:
     def of(cls, structure: Structure, chosen: Sequence[int], intercept: bool = False) -> TermSum:
         terms = tuple(structure.terms[t] for t in chosen)
         return cls(terms, tuple(structure.span(t) for t in chosen), intercept)
+
+    @classmethod
+    def everything(cls, structure: Structure) -> TermSum:
+        return cls.of(structure, range(len(structure.terms)), intercept=True)
 
     @classmethod
     def whole_effect(cls, structure: Structure, t: int) -> TermSum:
@@ -58,26 +66,35 @@ class TermSum:
         value: np.ndarray,
         uncertainty: Uncertainty,
         alpha: float,
+        simultaneous: bool = False,
     ) -> np.ndarray:
-        """Rows of standard errors, lower and upper limits; NaN where `value` is."""
-        check_alpha(alpha)
-        spread = uncertainty.coef if isinstance(uncertainty, Draws) else uncertainty.root
-        identity = sparse.eye_array(len(spread), format="csr")
-        picked = np.r_[(slice(0, int(self.intercept)), *self.spans)].astype(int)
-        if len(picked) < len(spread):
-            uncertainty = uncertainty.transform(identity[picked])
-        out = np.empty((3, len(value)))
-        width = sum(self._dense_sizes) + spread.shape[1]
-        for rows, chunk in self._chunks(values, len(value), width):
-            pieces = [np.ones((len(value[rows]), int(self.intercept)))]
-            pieces += [term.columns(chunk) for term in self.terms]
-            if any(map(sparse.issparse, pieces)):
-                matrix = sparse.hstack([sparse.csr_array(x) for x in pieces], format="csr")
-            else:
-                matrix = np.hstack(pieces)
-            out[:, rows] = uncertainty.bands(matrix, value[rows], alpha)
-        out[:, np.isnan(value)] = np.nan
-        return out
+        chunks = partial(self.matrices, values, len(value))
+        return limits(chunks, value, self.own(uncertainty), alpha, simultaneous)
+
+    @property
+    def picked(self) -> np.ndarray:
+        """The coefficients that `columns` multiplies."""
+        return np.asarray(np.r_[(slice(0, int(self.intercept)), *self.spans)], int)
+
+    def own(self, uncertainty: Uncertainty) -> Uncertainty:
+        """Of the picked coefficients."""
+        size = len(_spread(uncertainty))
+        if np.array_equal(self.picked, np.arange(size)):
+            return uncertainty
+        return uncertainty.transform(sparse.eye_array(size, format="csr")[self.picked])
+
+    def columns(self, values: Mapping[str, Values], n: int) -> Matrix:
+        pieces = [np.ones((n, int(self.intercept))), *(term.columns(values) for term in self.terms)]
+        if any(map(sparse.issparse, pieces)):
+            return sparse.hstack([sparse.csr_array(x) for x in pieces], format="csr")
+        return np.hstack(pieces)
+
+    def matrices(
+        self, values: Mapping[str, Values], n: int, width: int
+    ) -> Iterator[tuple[slice, Matrix]]:
+        """`columns`, in chunks that leave room for a product of this width."""
+        for rows, chunk in self._chunks(values, n, sum(self._dense_sizes) + width):
+            yield rows, self.columns(chunk, len(range(n)[rows]))
 
     @property
     def _dense_sizes(self) -> list[int]:
@@ -91,3 +108,27 @@ class TermSum:
         for start in range(0, n, step):
             rows = slice(start, start + step)
             yield rows, {name: take_rows(values[name], rows) for name in names}
+
+
+def limits(
+    chunks: Chunks, value: np.ndarray, uncertainty: Uncertainty, alpha: float, simultaneous: bool
+) -> np.ndarray:
+    """Rows of standard errors, lower and upper limits; NaN where `value` is."""
+    check_alpha(alpha)
+    out = np.empty((3, len(value)))
+    for rows, matrix in chunks(_spread(uncertainty).shape[1]):
+        out[:, rows] = uncertainty.bands(matrix, value[rows], alpha)
+    out[:, np.isnan(value)] = np.nan
+    return widen(out, value, chunks, uncertainty, alpha) if simultaneous else out
+
+
+def _spread(uncertainty: Uncertainty) -> np.ndarray:
+    return uncertainty.coef if isinstance(uncertainty, Draws) else uncertainty.root
+
+
+def check_entries(what: str, rows: int, columns: int, advice: str) -> None:
+    if rows * columns > MAX_ENTRIES:
+        raise GAMError(
+            f"{what} would be {rows:,} by {columns:,}, over the limit of {MAX_ENTRIES:,} entries."
+            f" {advice}"
+        )

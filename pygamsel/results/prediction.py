@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
 
 from pygamsel.errors import GAMError, unknown, warn
 from pygamsel.formula import Table, Values
 from pygamsel.formula.rows import read_argument
-from pygamsel.methods.uncertainty import Normal
+from pygamsel.methods.uncertainty import Matrix
 from pygamsel.results.bands import TermSum
+from pygamsel.results.observations import observation_limits
 from pygamsel.results.record import Fit, not_given, with_rows
 from pygamsel.terms import Term
 from pygamsel.terms.rows import floats
@@ -37,6 +37,11 @@ def predict(fit: Fit, data: Any, which: str, offset: Any) -> pd.Series | pd.Data
     return pd.Series(structure.family.mean(eta) if which == "mean" else eta, table.index)
 
 
+def design_rows(fit: Fit, data: Any) -> tuple[Matrix, pd.Index]:
+    table, values = _rows(fit, data)
+    return _total(fit).columns(values, len(table)), table.index
+
+
 class Prediction:
     """Predictions with their uncertainty, as `GAMResults.get_prediction` returns them.
 
@@ -52,7 +57,7 @@ class Prediction:
     (2, 2)
     """
 
-    def __init__(self, fit: Fit, data: Any, which: str, offset: Any) -> None:
+    def __init__(self, fit: Fit, data: Any, which: str, offset: Any, weights: Any) -> None:
         _check_which(which, ("mean", "linear"))
         if fit.uncertainty is None:
             raise not_given(fit, "get_prediction(), unlike predict(),", "standard errors")
@@ -62,6 +67,7 @@ class Prediction:
         self._fit, self._uncertainty, self._index = fit, fit.uncertainty, table.index
         self._link = fit.structure.family.link_function if which == "mean" else None
         self._offset = _offset(fit, table, data is None, offset)
+        self._weights = _weights(table, weights)
         self._value = _total(fit).value(self._values, fit.solution.coef, len(table))
         self._value[np.isnan(self._offset)] = np.nan
         self._bands: dict[float, np.ndarray] = {}
@@ -75,30 +81,42 @@ class Prediction:
     def se_mean(self) -> np.ndarray:
         """The standard error, or posterior standard deviation, of each prediction."""
         error = self._bands_at(next(iter(self._bands), 0.05))[0]
-        return error * (self._link.slope(self._value + self._offset) if self._link else 1)
+        return error * (np.abs(self._link.slope(self._value + self._offset)) if self._link else 1)
 
-    def conf_int(self, alpha: float = 0.05) -> np.ndarray:
-        """Lower and upper limits for the mean, a row for each prediction."""
-        return self._on_scale(self._bands_at(alpha)[1:]).T
+    def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> np.ndarray:
+        """Lower and upper limits for the mean, or with `obs` for a new response; a row for each."""
+        error, *limits = self._bands_at(alpha)
+        if not obs:
+            return np.sort(self._on_scale(np.array(limits)).T)  # a link may decrease
+        if not self._has_observations:
+            raise GAMError(
+                'Limits for a new response need which="mean", and a family with a distribution,'
+                " which the quasi-Poisson lacks."
+            )
+        eta = self._value + self._offset
+        return observation_limits(self._fit, self._values, eta, error, self._weights, alpha).T
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = 0.05, *, obs: bool = True) -> pd.DataFrame:
         """Columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
 
-        A least-squares fit adds `obs_ci_lower` and `obs_ci_upper`, for a new response of weight 1.
+        With `obs`, also `obs_ci_lower` and `obs_ci_upper` for a new response, where there is one.
+        Except for least squares they are simulated, which takes time on many rows.
         """
         lower, upper = self.conf_int(alpha).T
         mean, error = self.predicted_mean, self.se_mean
         columns = {"mean": mean, "mean_se": error, "mean_ci_lower": lower, "mean_ci_upper": upper}
-        if self._fit.structure.family.is_least_squares:
-            df = self._uncertainty.df if isinstance(self._uncertainty, Normal) else np.inf
-            quantile = ndtri(1 - alpha / 2) if np.isinf(df) else stdtrit(df, 1 - alpha / 2)
-            half = quantile * np.sqrt(error**2 + self._fit.solution.scale)
-            columns |= {"obs_ci_lower": mean - half, "obs_ci_upper": mean + half}
+        if obs and self._has_observations:
+            columns["obs_ci_lower"], columns["obs_ci_upper"] = self.conf_int(alpha, obs=True).T
         return pd.DataFrame(columns, self._index)
+
+    @property
+    def _has_observations(self) -> bool:
+        family = self._fit.structure.family
+        return family.can_simulate and (self._link is not None or family.link == "identity")
 
     def _on_scale(self, value: np.ndarray) -> np.ndarray:
         eta = value + self._offset
-        return self._link.inverse(eta) if self._link else eta
+        return self._fit.structure.family.mean(eta) if self._link else eta
 
     def _bands_at(self, alpha: float) -> np.ndarray:
         if alpha not in self._bands:
@@ -120,7 +138,7 @@ def _check_which(which: str, choices: tuple[str, ...]) -> None:
 
 
 def _total(fit: Fit) -> TermSum:
-    return TermSum.of(fit.structure, range(len(fit.structure.terms)), intercept=True)
+    return TermSum.everything(fit.structure)
 
 
 def _rows(fit: Fit, data: Any) -> tuple[Table, Mapping[str, Values]]:
@@ -131,6 +149,19 @@ def _rows(fit: Fit, data: Any) -> tuple[Table, Mapping[str, Values]]:
     values = fit.structure.evaluate(fit.structure.term_variables, table)
     warn_of_extrapolation(fit.structure.terms, values)
     return table, values
+
+
+def _weights(table: Table, argument: Any) -> np.ndarray:
+    weights = _per_row(1.0 if argument is None else argument, "weights", table)
+    if (weights <= 0).any():
+        raise GAMError("The weights of new responses must be positive.")
+    return weights
+
+
+def _per_row(argument: Any, name: str, table: Table) -> np.ndarray:
+    if np.isscalar(argument) and not isinstance(argument, str):
+        argument = np.full(len(table), argument)
+    return np.array(read_argument(argument, name, table)[1].values)
 
 
 def _offset(fit: Fit, table: Table, is_training: bool, argument: Any) -> np.ndarray:
@@ -144,11 +175,7 @@ def _offset(fit: Fit, table: Table, is_training: bool, argument: Any) -> np.ndar
             " for none."
         )
     argument = structure.offset_column if argument is None else argument
-    total = np.zeros(len(table))
-    if np.isscalar(argument) and not isinstance(argument, str):
-        argument = np.full(len(table), argument)
-    if argument is not None:
-        total += read_argument(argument, "offset", table)[1].values
+    total = np.zeros(len(table)) if argument is None else _per_row(argument, "offset", table)
     values = structure.evaluate(structure.spec.offsets, table)
     for text in structure.spec.offsets:
         total += floats(values, text)

@@ -10,7 +10,7 @@ import numpy as np
 from pygamsel.design import Compiled
 from pygamsel.errors import GAMError
 from pygamsel.formula import Numeric
-from pygamsel.methods.estimate import Estimate
+from pygamsel.methods.estimate import Estimate, TermTest
 from pygamsel.methods.uncertainty import Uncertainty
 from pygamsel.results.coefficients import Coefficients, coefficients
 from pygamsel.results.sketch import Sketch, sketch
@@ -39,6 +39,7 @@ class Record:
     statistics: Statistics
     importance: np.ndarray
     sketches: dict[str, Sketch]  # by numeric variable
+    tests: dict[int, TermTest]
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,10 @@ class Training:
         return {x: sketch(frame, x) for x in names if isinstance(frame.values[x], Numeric)}
 
     @property
+    def tests(self) -> dict[int, TermTest]:
+        return self.estimate.tests
+
+    @property
     def eta(self) -> np.ndarray:
         """The linear predictor, offset included."""
         return self._predictor + self.compiled.design.response.offset
@@ -122,9 +127,9 @@ def with_rows(fit: Fit, what: str) -> Training:
     return fit
 
 
-def not_given(fit: Fit, what: str, needs: str) -> GAMError:
+def not_given(fit: Fit, what: str, needs: str, method: str = "bayes") -> GAMError:
     """The error for something that the fit's method does not provide."""
     return GAMError(
-        f"{what} needs {needs}, which method {fit.solution.method!r} does not give. Method 'bayes'"
-        " does: fit the formula, or selected_formula(), with it."
+        f"{what} needs {needs}, which method {fit.solution.method!r} does not give. Method"
+        f" {method!r} does: fit the formula, or selected_formula(), with it."
     )

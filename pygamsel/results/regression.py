@@ -81,7 +81,7 @@ class RegressionAttributes:
 
     @property
     def aic(self) -> float:
-        """`-2 llf + 2 edf`, where edf counts the intercept and an estimated theta, not the scale."""
+        """`-2 llf + 2 edf`, where edf counts the intercept and a fitted theta, not the scale."""
         return -2 * self.llf + 2 * self._parameters
 
     @property

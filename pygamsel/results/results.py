@@ -12,6 +12,7 @@ from pygamsel.errors import GAMError
 from pygamsel.families import Family
 from pygamsel.methods.estimate import Estimate
 from pygamsel.results import effects, inclusion, prediction
+from pygamsel.results.diagnostics import DiagnosticMethods
 from pygamsel.results.record import Fit, Training
 from pygamsel.results.regression import RegressionAttributes
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class GAMResults(RegressionAttributes):
+class GAMResults(RegressionAttributes, DiagnosticMethods):
     """A fitted additive model, as `GAM.fit` and `gam` return it for every method.
 
     Examples
@@ -54,7 +55,7 @@ class GAMResults(RegressionAttributes):
 
     @property
     def family(self) -> Family:
-        """The response's distribution and link."""
+        """The response's distribution and link, with its `theta` if that was estimated."""
         return self._fit.structure.family
 
     @property
@@ -110,15 +111,25 @@ class GAMResults(RegressionAttributes):
         return prediction.predict(self._fit, data, which, offset)
 
     def get_prediction(
-        self, data: Any = None, which: str = "mean", offset: Any = None
+        self, data: Any = None, which: str = "mean", offset: Any = None, *, weights: Any = None
     ) -> prediction.Prediction:
-        """As `predict`, with uncertainty: call `.summary_frame(alpha)` on the result."""
-        return prediction.Prediction(self._fit, data, which, offset)
+        """As `predict`, with uncertainty: call `.summary_frame(alpha)` on the result.
+
+        `weights` (an array, a number or a column's name; by default 1) are those of the new
+        responses: their precision, or for the binomial their number of trials.
+        """
+        return prediction.Prediction(self._fit, data, which, offset, weights)
 
     def partial_effect(
-        self, term: str, alpha: float = 0.05, *, points: int = effects.POINTS, data: Any = None
+        self,
+        term: str,
+        alpha: float = 0.05,
+        *,
+        points: int = effects.POINTS,
+        data: Any = None,
+        simultaneous: bool = False,
     ) -> pd.DataFrame:
-        """One term's share of the linear predictor, with a pointwise band.
+        """One term's share of the linear predictor, with a band.
 
         Parameters
         ----------
@@ -130,6 +141,8 @@ class GAMResults(RegressionAttributes):
             The size of the grid over a numeric column's training range.
         data : pandas or polars DataFrame, or dict of columns, optional
             Rows to use in place of the grid.
+        simultaneous : bool
+            Cover all the points at once, not each by itself.
 
         Returns
         -------
@@ -138,7 +151,7 @@ class GAMResults(RegressionAttributes):
             three are NaN if the method gives no uncertainty.
         """
         position = self._fit.structure.find(term)
-        return effects.partial_effect(self._fit, position, alpha, points, data)
+        return effects.partial_effect(self._fit, position, alpha, points, data, simultaneous)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The fit as a statsmodels `Summary`: print it, or use `as_html()` or `as_latex()`."""
@@ -154,6 +167,7 @@ class GAMResults(RegressionAttributes):
         rug: bool = True,
         alpha: float = 0.05,
         sharey: bool = True,
+        simultaneous: bool = False,
     ) -> Figure:
         """Draw each term's effect, with its verdict as the title.
 
@@ -169,10 +183,12 @@ class GAMResults(RegressionAttributes):
             Bands cover `1 - alpha`.
         sharey : bool
             Give the panels one vertical scale, so that effects can be compared.
+        simultaneous : bool
+            Draw bands that cover each whole curve.
         """
         from pygamsel.results.plots.terms import plot_terms
 
-        return plot_terms(self._fit, terms, residuals, rug, alpha, sharey)
+        return plot_terms(self._fit, terms, residuals, rug, alpha, sharey, simultaneous)
 
     def plot_inclusion(self) -> Figure:
         """Draw the probability of each verdict beside each term's importance."""

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr, stdtr
-from statsmodels.iolib.table import SimpleTable
 
+from pygamsel.families import NegativeBinomial, Tweedie
 from pygamsel.methods.uncertainty import Draws, Normal
 from pygamsel.results.coefficients import check_alpha
 from pygamsel.results.inclusion import inclusion_table, random_effect_sds
 from pygamsel.results.record import Fit
 from pygamsel.results.solution import LINEAR, NONLINEAR
-from pygamsel.results.tables import TextSummary, column_table, header_table
+from pygamsel.results.tables import Layout, TextSummary, column_table, equally_wide, header_table
 
 if TYPE_CHECKING:
     from pygamsel.results.results import GAMResults
@@ -32,10 +33,10 @@ _TERM_COLUMNS = {
 def summarise(results: GAMResults, fit: Fit, alpha: float) -> TextSummary:
     check_alpha(alpha)
     tables = [_header(results, fit), _coefficients(fit, alpha), _terms(fit), _random_effects(fit)]
-    return TextSummary([table for table in tables if table is not None], _notes(fit))
+    return TextSummary(equally_wide([table for table in tables if table is not None]), _notes(fit))
 
 
-def _header(results: GAMResults, fit: Fit) -> SimpleTable:
+def _header(results: GAMResults, fit: Fit) -> Layout:
     structure, statistics = fit.structure, fit.statistics
     left = {"Dep. Variable": structure.spec.response_text}
     if structure.event is not None:
@@ -53,15 +54,22 @@ def _header(results: GAMResults, fit: Fit) -> SimpleTable:
     right |= {"Df Residuals": f"{results.df_resid:z.2f}", "Df Model": f"{results.df_model:z.2f}"}
     if structure.family.has_scale:
         right["Scale"] = f"{results.scale:.5g}"
+    if isinstance(structure.family, NegativeBinomial):
+        name = "Theta" if statistics.estimated_shape else "Theta (fixed)"
+        right[name] = f"{structure.family.theta:.5g}"
+    if isinstance(structure.family, Tweedie):
+        right["Power (fixed)"] = f"{structure.family.power:g}"
     right |= {"Log-Likelihood": _number(results.llf, 2), "Deviance": f"{results.deviance:.5g}"}
     if results.null_deviance > 0:
         right["Deviance Explained"] = f"{1 - results.deviance / results.null_deviance:z.1%}"
     right |= {"AIC": _number(results.aic, 2), "BIC": _number(results.bic, 2)}
-    sides = ([(f"{name}:", value) for name, value in side.items()] for side in (left, right))
-    return header_table("Generalized Additive Model Results", *sides)
+    first, second = (
+        [(f"{name}:", value) for name, value in side.items() if value] for side in (left, right)
+    )
+    return partial(header_table, "Generalized Additive Model Results", first, second)
 
 
-def _coefficients(fit: Fit, alpha: float) -> SimpleTable | None:
+def _coefficients(fit: Fit, alpha: float) -> Layout | None:
     """Those of parametric terms, and the slopes of the smooths that came out linear."""
     coefficients, included = fit.coefficients, fit.solution.included
     is_parametric = np.array([term.spec.kind == "parametric" for term in fit.structure.terms], bool)
@@ -82,10 +90,10 @@ def _coefficients(fit: Fit, alpha: float) -> SimpleTable | None:
             columns |= {name: _numbers(ratio, 3), f"P>|{name}|": _formatted(2 * tail, ".3f")}
         columns |= {f"[{alpha / 2:g}": _numbers(lower), f"{1 - alpha / 2:g}]": _numbers(upper)}
     names = [name for name, is_shown in zip(coefficients.names, shown, strict=True) if is_shown]
-    return column_table("", names, columns)
+    return partial(column_table, "", names, columns)
 
 
-def _terms(fit: Fit) -> SimpleTable | None:
+def _terms(fit: Fit) -> Layout | None:
     table = inclusion_table(fit)
     if table.empty:
         return None
@@ -93,17 +101,22 @@ def _terms(fit: Fit) -> SimpleTable | None:
     for name, (heading, style) in _TERM_COLUMNS.items():
         if table[name].notna().any():
             columns[heading] = _formatted(table[name], style)
-    if table["forced"].any():
+    if fit.tests:
+        tests = [fit.tests.get(t) for t in range(len(table))]
+        columns["test df"] = [f"{test.df:.2f}" if test else "" for test in tests]
+        columns["statistic"] = [_statistic(test.statistic) if test else "" for test in tests]
+        columns["p-value"] = [f"{test.p_value:.3f}" if test else "" for test in tests]
+    if table["forced"].any() and not table["forced"].all():
         columns["forced"] = ["yes" if forced else "" for forced in table["forced"]]
-    return column_table("Term", table.index.tolist(), columns)
+    return partial(column_table, "Term", table.index.tolist(), columns)
 
 
-def _random_effects(fit: Fit) -> SimpleTable | None:
+def _random_effects(fit: Fit) -> Layout | None:
     if fit.solution.term_sd is None or (sds := random_effect_sds(fit).dropna()).empty:
         return None
     terms = [fit.structure.terms[fit.structure.positions[label]] for label in sds.index]
     columns = {"levels": [str(term.size) for term in terms], "std dev": _numbers(sds)}
-    return column_table("Random effect", sds.index.tolist(), columns)
+    return partial(column_table, "Random effect", sds.index.tolist(), columns)
 
 
 def _notes(fit: Fit) -> list[str]:
@@ -112,6 +125,10 @@ def _notes(fit: Fit) -> list[str]:
     notes += [f"The line of {x.label} is that of {x.line_from}." for x in terms if x.line_from]
     if aliased := [coefficients.names[i] for i in np.flatnonzero(np.isnan(coefficients.values))]:
         notes.append(f"Left out, as combinations of earlier columns: {', '.join(aliased)}.")
+    if any(term.spec.selected for term in terms) and (
+        fit.tests or isinstance(coefficients.uncertainty, Normal)
+    ):
+        notes.append("The p-values ignore that terms were selected with the same data.")
     numbered = [f"[{i}] {note}" for i, note in enumerate([*notes, *fit.solution.notes], 1)]
     formula = "Formula: " + " ".join(fit.structure.spec.text.split())
     return [formula, "Notes:", *numbered] if numbered else [formula]
@@ -122,6 +139,10 @@ def _number(value: float, decimals: int) -> str:
         return ""
     is_plain = value == 0 or 10.0 ** (1 - decimals) <= abs(value) < 10.0 ** (9 - decimals)
     return f"{value:z.{decimals}f}" if is_plain else f"{value:.2e}"
+
+
+def _statistic(value: float) -> str:
+    return f"{value:.2f}" if value < 1e7 else f"{value:.2e}"
 
 
 def _numbers(values: Iterable[float], decimals: int = 4) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -70,24 +70,35 @@ class TextSummary(Summary):
         return list((self.extra_txt or "").replace("\n    ", " ").splitlines())
 
 
+Layout = Callable[[int], SimpleTable]  # from the least width of its text to a table
+
+
+def equally_wide(layouts: Sequence[Layout]) -> list[SimpleTable]:
+    lines = (line for layout in layouts for line in layout(WIDTH).as_text().splitlines())
+    width = max(map(len, lines))
+    return [layout(width) for layout in layouts]
+
+
 def header_table(
-    title: str, left: list[tuple[str, str]], right: list[tuple[str, str]]
+    title: str, left: list[tuple[str, str]], right: list[tuple[str, str]], width: int
 ) -> SimpleTable:
     """Two lists of names and values, side by side."""
     rows = [[*a, " ", *b] for a, b in zip_longest(left, right, fillvalue=("", ""))]
     widths = _widths(rows)
-    slack = max(WIDTH - sum(widths) - 4, 0)
-    extra = min(max(37 - widths[0] - widths[1], 0), slack)
+    slack = max(width - sum(widths) - 4, 0)
+    extra = min(max(width // 2 - 2 - widths[0] - widths[1], 0), slack)
     widths[1], widths[4] = widths[1] + extra, widths[4] + slack - extra
     return _table(rows, widths, title=title, datatypes=["stub", 0, 0, "stub", 0])
 
 
-def column_table(corner: str, stubs: Sequence[str], columns: dict[str, list[str]]) -> SimpleTable:
+def column_table(
+    corner: str, stubs: Sequence[str], columns: dict[str, list[str]], width: int
+) -> SimpleTable:
     rows = [[corner, *columns], *map(list, zip(stubs, *columns.values(), strict=True))]
-    widths = [width + 1 for width in _widths(rows)]
-    slack = max(WIDTH - sum(widths) - len(columns), 0)
+    widths = [own + 1 for own in _widths(rows)]
+    slack = max(width - sum(widths) - len(columns), 0)
     share = min(slack // len(widths), 4)
-    widths = [width + share for width in widths]
+    widths = [own + share for own in widths]
     widths[0] += slack - share * len(widths)
     table = _table(rows[1:], widths, headers=rows[0], datatypes=["stub", *[0] * len(columns)])
     table[0][0].datatype = "stub"

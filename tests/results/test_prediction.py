@@ -85,8 +85,8 @@ def test_intervals_are_those_of_statsmodels(fit, data):
         ),
     ]
     for ours, theirs in pairs:
-        frames = (x.get_prediction(data.head()).summary_frame(alpha=0.1) for x in (ours, theirs))
-        pd.testing.assert_frame_equal(*frames)
+        frames = [x.get_prediction(data.head()).summary_frame(alpha=0.1) for x in (ours, theirs)]
+        pd.testing.assert_frame_equal(frames[0][frames[1].columns], frames[1])
 
 
 @pytest.mark.parametrize("gives", ["normal", "draws"])

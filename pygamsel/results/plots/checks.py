@@ -48,6 +48,9 @@ def _quantiles(ax: Axes, fit: Training, observed: np.ndarray, rows: np.ndarray) 
     response, mean = fit.compiled.design.response.take(rows), family.mean(eta)
     rng, simulated = np.random.default_rng(0), np.empty((SIMULATIONS, len(rows)))
     for draw in simulated:
+        if not family.can_simulate:
+            draw[:] = np.sort(rng.normal(0, np.sqrt(fit.solution.scale), len(rows)))
+            continue
         y = family.simulate(mean, response.weights, fit.solution.scale, rng)
         deviances = family.deviances(replace(response, y=y), eta)
         draw[:] = np.sort(np.sign(y - mean) * np.sqrt(deviances))
@@ -55,7 +58,8 @@ def _quantiles(ax: Axes, fit: Training, observed: np.ndarray, rows: np.ndarray) 
     ax.fill_between(middle, lower, upper, color="0.85", linewidth=0, zorder=0)
     ax.plot(middle[[0, -1]], middle[[0, -1]], color="0.3", linewidth=0.8)
     ax.plot(middle, np.sort(observed), ".", color=BLUE, markersize=3)
-    ax.set(xlabel="quantile simulated from the fit", ylabel="deviance residual")
+    name = "quantile simulated from the fit" if family.can_simulate else "normal quantile"
+    ax.set(xlabel=name, ylabel="deviance residual")
 
 
 def _binned(ax: Axes, x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> None:
