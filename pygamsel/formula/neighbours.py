@@ -33,12 +33,11 @@ def read_graph(neighbours: Any, label: str) -> Graph:
             f"{label} has {len(neighbours):,} regions, and the limit is {MAX_REGIONS:,}. Smooth"
             " over their centres with s(east, north), or use re()."
         )
-    is_frame = isinstance(neighbours, pd.DataFrame)
-    names = neighbours.index if is_frame else neighbours
+    names = neighbours.index if isinstance(neighbours, pd.DataFrame) else neighbours
     regions = tuple(x.item() if isinstance(x, np.generic) else x for x in names)
     if not all(isinstance(region, str | int | float) for region in regions):
         raise GAMError(f"{label}: regions must be named by text or numbers.")
-    matrix = _from_frame(neighbours, label) if is_frame else _from_lists(neighbours, label)
+    matrix = (_from_lists if isinstance(neighbours, Mapping) else _from_frame)(neighbours, label)
     np.fill_diagonal(matrix, 0)  # a region's difference from itself is zero anyway
     if (lopsided := ~np.isclose(matrix, matrix.T, rtol=1e-9, atol=0)).any():
         i, j = np.argwhere(lopsided & (matrix > matrix.T))[0]

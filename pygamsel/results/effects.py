@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -18,12 +18,14 @@ from pygamsel.results.bands import TermSum
 from pygamsel.results.coefficients import check_alpha
 from pygamsel.results.prediction import warn_of_extrapolation
 from pygamsel.results.record import Fit
-from pygamsel.results.sketch import own_axis
+from pygamsel.results.sketch import is_surface, own_axis
+from pygamsel.results.structure import Chosen, members
 from pygamsel.terms import Term
 
-EFFECT_COLUMNS = ("effect", "se", "lower", "upper")
 POINTS = 100
 MAX_GRID_ROWS = 1_000_000
+
+Rows = tuple[dict[str, Values], dict[str, Values], pd.Index]
 
 
 @dataclass(frozen=True)
@@ -37,34 +39,79 @@ class Axis:
     def __len__(self) -> int:
         return len(self.points.codes if isinstance(self.points, Factor) else self.points.values)
 
+    @property
+    def numbers(self) -> np.ndarray:
+        assert isinstance(self.points, Numeric)
+        return self.points.values
+
 
 def partial_effect(
-    fit: Fit, t: int, alpha: float, points: int = POINTS, data: Any = None
+    fit: Fit,
+    chosen: Chosen,
+    alpha: float,
+    points: int = POINTS,
+    data: Any = None,
+    simultaneous: bool = False,
 ) -> pd.DataFrame:
-    """The term's axes, the fastest first, then `EFFECT_COLUMNS`."""
+    """The term's axes, the fastest first, then the effect, its standard error and limits."""
     check_alpha(alpha)
-    if not isinstance(points, Integral) or points < 2:
-        raise GAMError(f"points must be a whole number of at least 2, not {points!r}.")
-    term = fit.structure.terms[t]
-    if data is None:
-        shown, values, index = _product(term, grid(fit, term, points))
-    else:
-        table = Table(data)
-        values, index = fit.structure.evaluate(term.variables, table), table.index
-        warn_of_extrapolation([term], values)
-        shown = axes_at(fit, term, table, values)
-    total = TermSum.whole_effect(fit.structure, t)
+    shown, values, index = effect_rows(fit, chosen, points, data)
+    total = shown_sum(fit, chosen)
     effect = total.value(values, fit.solution.coef, len(index))
     bands = np.full((3, len(index)), np.nan)
     if fit.uncertainty is not None:
-        bands = total.bands(values, effect, fit.uncertainty, alpha)
-    columns = {name + "_" * (name in EFFECT_COLUMNS): as_series(x) for name, x in shown.items()}
-    columns |= dict(zip(EFFECT_COLUMNS, [effect, *bands], strict=True))
+        bands = total.bands(values, effect, fit.uncertainty, alpha, simultaneous)
+    return effect_frame(shown, index, effect, bands)
+
+
+def effect_rows(fit: Fit, chosen: Chosen, points: int, data: Any) -> Rows:
+    """The grid or the user's rows: as they are shown, as variables, and their index."""
+    if not isinstance(points, Integral) or points < 2:
+        raise GAMError(f"points must be a whole number of at least 2, not {points!r}.")
+    term = fit.structure.terms[members(chosen)[0]]
+    if data is None:
+        return _product(term, grid(fit, chosen, points))
+    table = Table(data)
+    values = fit.structure.evaluate(term.variables, table)
+    warn_of_extrapolation([term], values)
+    return axes_at(fit, term, table, values), values, table.index
+
+
+def effect_frame(
+    shown: Mapping[str, Values],
+    index: pd.Index,
+    value: np.ndarray,
+    bands: np.ndarray,
+    heading: str = "effect",
+) -> pd.DataFrame:
+    names = (heading, "se", "lower", "upper")
+    columns = {axis + "_" * (axis in names): as_series(x) for axis, x in shown.items()}
+    columns |= dict(zip(names, [value, *bands], strict=True))
     return pd.DataFrame(columns).set_axis(index)
 
 
-def grid(fit: Fit, term: Term, points: int = POINTS) -> list[Axis]:
-    return GRIDS.get(term.spec.kind, _slices)(fit, term, points)
+def shown_sum(fit: Fit, chosen: Chosen) -> TermSum:
+    """A term with `by` is shown as zero where `by` is, not with mean zero."""
+    positions = members(chosen)
+    if fit.structure.terms[positions[0]].spec.by is None:
+        return TermSum.whole_effect(fit.structure, positions[0])
+    total = TermSum.of(fit.structure, positions)
+    return replace(total, terms=tuple(replace(x, center=0 * x.center) for x in total.terms))
+
+
+def grid(fit: Fit, chosen: Chosen, points: int = POINTS) -> list[Axis]:
+    terms = [fit.structure.terms[t] for t in members(chosen)]
+    spec = terms[0].spec
+    if spec.kind == "re":
+        group, *slope = spec.variables
+        return _at_one([_level_axis(fit, group)], slope)
+    axes = _slices(fit, spec.variables, points, fine=2 if is_surface(spec) else 1)
+    if spec.by is None or spec.by in spec.variables:
+        return axes
+    if terms[0].split_from is None:
+        return _at_one(axes, [spec.by])
+    levels = fit.structure.splits[terms[0].split_from]
+    return [*axes, _level_axis(fit, spec.by, np.array(members(chosen)) - levels[0])]
 
 
 def axes_at(fit: Fit, term: Term, table: Table, values: Mapping[str, Values]) -> dict[str, Values]:
@@ -81,40 +128,35 @@ def axes_at(fit: Fit, term: Term, table: Table, values: Mapping[str, Values]) ->
     return shown
 
 
-def _slices(fit: Fit, term: Term, points: int) -> list[Axis]:
-    """A fine grid for the first number, three quantiles of any other, and every level."""
+def _slices(fit: Fit, variables: Sequence[str], points: int, fine: int) -> list[Axis]:
+    """A grid for the first `fine` numbers, three quantiles of any other, and every level."""
     groups: dict[str, list[str]] = {}
-    for name in term.variables:
+    for name in variables:
         if name in fit.sketches:
             groups.setdefault(fit.sketches[name].column or name, []).append(name)
     numbers = [
-        _number_axis(fit, axis, names, None if later else points)
-        for later, (axis, names) in enumerate(groups.items())
+        _number_axis(fit, axis, names, points if rank < fine else None)
+        for rank, (axis, names) in enumerate(groups.items())
     ]
-    return numbers + [_level_axis(fit, x) for x in term.variables if x not in fit.sketches]
+    return numbers + [_level_axis(fit, x) for x in variables if x not in fit.sketches]
 
 
-def _levels_at_unit_slope(fit: Fit, term: Term, points: int) -> list[Axis]:
-    group, *slope = term.variables
-    axis = _level_axis(fit, group)
-    ones: dict[str, Values] = {name: Numeric(np.ones(len(axis))) for name in slope}
-    return [replace(axis, values=axis.values | ones)]
+def _at_one(axes: list[Axis], names: Sequence[str]) -> list[Axis]:
+    """With these multipliers held at 1, so that the effect is their coefficient."""
+    ones: dict[str, Values] = {name: Numeric(np.ones(len(axes[0]))) for name in names}
+    return [replace(axes[0], values=axes[0].values | ones), *axes[1:]]
 
 
-# By kind of term; any other kind is shown in slices.
-GRIDS: dict[str, Callable[[Fit, Term, int], list[Axis]]] = {"re": _levels_at_unit_slope}
-
-
-def _level_axis(fit: Fit, name: str) -> Axis:
+def _level_axis(fit: Fit, name: str, codes: np.ndarray | None = None) -> Axis:
     levels = fit.structure.variables[name].levels or ()
-    factor = Factor(np.arange(len(levels)), levels)
+    factor = Factor(np.arange(len(levels)) if codes is None else codes, levels)
     return Axis(_factor_name(fit, name), factor, {name: factor})
 
 
 def _factor_name(fit: Fit, name: str) -> str:
     """The column's own name where the formula only quotes it."""
-    columns = fit.structure.variables[name].columns
-    return columns[0] if len(columns) == 1 and name == f"`{columns[0]}`" else name
+    text, columns = fit.structure.variables[name].text, fit.structure.variables[name].columns
+    return columns[0] if len(columns) == 1 and text == f"`{columns[0]}`" else text
 
 
 def _number_axis(fit: Fit, axis: str, names: list[str], points: int | None) -> Axis:
@@ -144,7 +186,7 @@ def _on_grid(fit: Fit, names: list[str], grid: Numeric) -> dict[str, Values] | N
         return None
 
 
-def _product(term: Term, axes: list[Axis]) -> tuple[dict[str, Values], dict[str, Values], pd.Index]:
+def _product(term: Term, axes: list[Axis]) -> Rows:
     shape = [len(axis) for axis in axes]
     if (n := math.prod(shape)) > MAX_GRID_ROWS:
         raise GAMError(

@@ -74,6 +74,7 @@ def formula_of(structure: Structure, effects: np.ndarray) -> str:
     ]
     has_level = spec.intercept or any(_is_factor(structure, term) for term, _ in chosen)
     pieces = [_text(term, effect, has_level) for term, effect in chosen]
+    pieces = list(dict.fromkeys(pieces))  # the levels of a smooth by a factor have one text
     pieces += [f"offset({text})" for text in spec.offsets]
     right = " + ".join(filter(None, pieces if spec.intercept else ["0", *pieces]))
     return f"{spec.response_text} ~ {right or 1}"
@@ -85,12 +86,30 @@ def _is_factor(structure: Structure, term: Term) -> bool:
 
 
 def _text(term: Term, effect: str, has_level: bool) -> str | None:
-    if effect == "linear" and term.line_from is not None:
+    if effect != "linear" or term.split_from is not None:
+        return term.spec.text
+    if term.spec.kind == "parametric":
+        return term.spec.text if term.line_from is None else None
+    if term.line_from is not None:
         return None
-    if effect == "linear" and term.spec.kind == "s" and len(term.variables) == 1:
-        # A smooth is centred, which matters if nothing else takes up a constant.
-        return ("lin({})" if has_level else "lin(center({}))").format(*term.variables)
-    return term.spec.text
+    # A smooth's lines are of centred variables, which matters unless every lower one is there.
+    is_whole = not term.lenders and term.spec.kind != "ti"
+    has_level = has_level or term.spec.by is not None
+    return " + ".join(
+        _line_text(line, term.spec.by, has_level and (is_whole or len(line) == 1))
+        for line in term.lines
+    )
+
+
+def _line_text(line: tuple[str, ...], by: str | None, plain: bool) -> str:
+    texts = [name if plain or name == by else f"center({name})" for name in line]
+    if len(line) == 1:
+        return f"lin({texts[0]})"
+    if len(set(line)) < len(line):
+        texts = [text if text.isidentifier() else f"({text})" for text in texts]
+        return f"I({' * '.join(texts)})"
+    pairs = zip(line, texts, strict=True)
+    return ":".join(x if x != name or x.isidentifier() else f"lin({x})" for name, x in pairs)
 
 
 def top_models(fit: Fit, n: int) -> pd.DataFrame:
@@ -101,6 +120,8 @@ def top_models(fit: Fit, n: int) -> pd.DataFrame:
         raise not_given(fit, "top_models()", "draws of the model")
     states = np.concatenate(solution.chains.states).astype(bool)
     codes = verdicts(by_part(states, solution.block, True, False))
+    for levels in fit.structure.splits.values():  # a formula has all of them or none
+        codes[:, levels] = codes[:, levels].any(axis=1, keepdims=True)
     models, counts = np.unique(codes, axis=0, return_counts=True)
     best = np.argsort(-counts, kind="stable")[:n]
     columns = {

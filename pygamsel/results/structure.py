@@ -14,6 +14,12 @@ from pygamsel.families import Family
 from pygamsel.formula import FormulaSpec, Table, Values, Variable
 from pygamsel.terms import Term
 
+Chosen = int | tuple[int, ...]  # a term, or the terms of all levels of a smooth by a factor
+
+
+def members(chosen: Chosen) -> tuple[int, ...]:
+    return chosen if isinstance(chosen, tuple) else (chosen,)
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -49,6 +55,15 @@ class Structure:
     def positions(self) -> dict[str, int]:
         return {term.label: t for t, term in enumerate(self.terms)}
 
+    @cached_property
+    def splits(self) -> dict[str, tuple[int, ...]]:
+        """The terms of each smooth by a factor."""
+        splits: dict[str, tuple[int, ...]] = {}
+        for t, term in enumerate(self.terms):
+            if term.split_from is not None:
+                splits[term.split_from] = (*splits.get(term.split_from, ()), t)
+        return splits
+
     @property
     def term_variables(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for term in self.terms for name in term.variables))
@@ -59,17 +74,30 @@ class Structure:
     def evaluate(self, names: Iterable[str], table: Table) -> dict[str, Values]:
         return {name: self.variables[name].evaluate(table) for name in names}
 
-    def find(self, name: object) -> int:
-        """A term's position, from its label, its text, or a column that only it reads."""
+    def find(self, name: object) -> Chosen:
+        """A term's position, from its label, its text, or a column that only it reads.
+
+        A smooth by a factor is a term a level. Named as a whole, it gives all their positions.
+        """
         if isinstance(name, str) and name in self.positions:
             return self.positions[name]
-        matches = [t for t, term in enumerate(self.terms) if str(name) in self._aliases(term)]
-        if len(matches) > 1:
-            labels = ", ".join(self.terms[t].label for t in matches)
-            raise GAMError(f"{name!r} is in several terms. Name one of: {labels}.")
-        if not matches:
-            raise unknown("term", name, self.positions)
-        return matches[0]
+        if isinstance(name, str) and name in self.splits:
+            return self.splits[name]
+        matches = [term for term in self.terms if str(name) in self._aliases(term)]
+        labels = list(dict.fromkeys(term.split_from or term.label for term in matches))
+        if len(labels) > 1:
+            raise GAMError(f"{name!r} is in several terms. Name one of: {', '.join(labels)}.")
+        if not labels:
+            raise unknown("term", name, [*self.splits, *self.positions])
+        return self.find(labels[0])
+
+    def find_one(self, name: object) -> int:
+        """As `find`, for what takes one level at a time."""
+        found = self.find(name)
+        if isinstance(found, tuple):
+            first = self.terms[found[0]].label
+            raise GAMError(f"{name!r} has a smooth for each level. Name one, such as {first!r}.")
+        return found
 
     def _aliases(self, term: Term) -> set[str]:
         columns = (column for name in term.variables for column in self.variables[name].columns)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis as Side
 from matplotlib.ticker import MaxNLocator
 
 from pygamsel.formula import Factor, Numeric, Values
@@ -29,6 +30,9 @@ class Panel:
     colour: str
     rug: Numeric | None
     residuals: tuple[Values, np.ndarray] | None  # along the only axis
+    remarks: tuple[str, ...] = ()  # for the legend, one for each curve
+    spots: tuple[Numeric, ...] | None = None  # of a surface: where the rows lie on each axis
+    reach: float | None = None  # of a colour scale that several slices share
 
     @property
     def series(self) -> np.ndarray:
@@ -45,9 +49,7 @@ class Panel:
 
 
 def curves(ax: Axes, panel: Panel) -> None:
-    points = panel.axes[0].points
-    assert isinstance(points, Numeric)
-    x, series, handles = _positions(points), panel.series, []
+    x, series, handles = positions(panel.axes[0].points), panel.series, []
     for (effect, lower, upper), colour in zip(series, panel.colours, strict=True):
         handles += ax.plot(x, effect, color=colour, linewidth=1.6, zorder=3)
         if len(series) <= MAX_BANDS and not np.isnan(lower).all():
@@ -55,20 +57,12 @@ def curves(ax: Axes, panel: Panel) -> None:
     if len(x) == 1:
         ax.plot(x, series[0, 0], "o", color=panel.colour, markersize=4)
     if panel.rug is not None:
-        marks = _positions(panel.rug)[np.unique(panel.rug.values, return_index=True)[1]]
+        marks = positions(panel.rug)[np.unique(panel.rug.values, return_index=True)[1]]
         style: dict[str, Any] = {"color": "black", "alpha": 0.4, "linewidth": 0.4}
         ax.vlines(marks, 0, 0.03, transform=ax.get_xaxis_transform(), **style)
     if panel.residuals is not None:
-        scatter(ax, _positions(panel.residuals[0]), panel.residuals[1])
-    if points.unit == "date":
-        zone: Any = as_series(points).dt.tz
-        locator = mdates.AutoDateLocator(zone, minticks=2, maxticks=6)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, zone))
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    ax.xaxis.get_offset_text().set_fontsize("small")
-    ax.set_xlabel(wrapped(panel.axes[0].name + " (days)" * (points.unit == "duration")), **PLAIN)
+        scatter(ax, positions(panel.residuals[0]), panel.residuals[1])
+    ax.set_xlabel(number_axis(ax.xaxis, panel.axes[0]), **PLAIN)
     _legend(ax, panel, handles)
 
 
@@ -79,7 +73,7 @@ def dots(ax: Axes, panel: Panel) -> None:
     for limits, shift, colour in zip(series, shifts, panel.colours, strict=True):
         handles.append(_intervals(ax, x + shift, limits, colour))
     if panel.residuals is not None:
-        at = _positions(panel.residuals[0])
+        at = positions(panel.residuals[0])
         scatter(ax, at + np.random.default_rng(0).uniform(-0.25, 0.25, len(at)), panel.residuals[1])
     _level_ticks(ax, axis, x)
     ax.set_xlabel(wrapped(axis.name), **PLAIN)
@@ -98,7 +92,7 @@ def caterpillar(ax: Axes, panel: Panel) -> None:
 
 
 # By kind of term; any other kind goes by the type of its first axis.
-_BY_KIND = {"re": caterpillar}
+_BY_KIND = {"re": caterpillar, "mrf": caterpillar}
 _BY_AXIS = {Numeric: curves, Factor: dots}
 
 
@@ -106,12 +100,27 @@ def drawer(kind: str, axes: list[Axis]) -> Callable[[Axes, Panel], None]:
     return _BY_KIND.get(kind, _BY_AXIS[type(axes[0].points)])
 
 
-def _positions(values: Values) -> np.ndarray:
+def positions(values: Values) -> np.ndarray:
     if isinstance(values, Factor):
         return values.codes
     if values.unit == "date":
         return as_series(replace(values, timezone=None)).to_numpy()  # in UTC
     return values.values
+
+
+def number_axis(side: Side, axis: Axis) -> str:
+    """Set the ticks, and return the label."""
+    points = axis.points
+    assert isinstance(points, Numeric)
+    if points.unit == "date":
+        zone: Any = as_series(points).dt.tz
+        locator = mdates.AutoDateLocator(zone, minticks=2, maxticks=6)
+        side.set_major_locator(locator)
+        side.set_major_formatter(mdates.ConciseDateFormatter(locator, zone))
+    else:
+        side.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    side.get_offset_text().set_fontsize("small")
+    return wrapped(axis.name + " (days)" * (points.unit == "duration"))
 
 
 def _intervals(ax: Axes, x: np.ndarray, limits: np.ndarray, colour: Any) -> Any:
@@ -146,12 +155,15 @@ def _legend(ax: Axes, panel: Panel, handles: list[Any]) -> None:
         title=title,
         fontsize="x-small",
         title_fontsize="x-small",
-        frameon=False,
+        frameon=bool(panel.remarks),
+        edgecolor="none",
         handlelength=1,
         columnspacing=1,
-        ncols=min(len(handles), 3),
+        ncols=1 + (len(handles) > 4) if panel.remarks else min(len(handles), 3),
     )
     legend.get_title().set(**PLAIN)
-    for text, row in zip(legend.get_texts(), others.itertuples(index=False), strict=True):
+    remarks = panel.remarks or ("",) * len(handles)
+    rows = others.itertuples(index=False)
+    for text, row, remark in zip(legend.get_texts(), rows, remarks, strict=True):
         label = ", ".join(f"{x:.3g}" if isinstance(x, float) else str(x) for x in row)
-        text.set(text=wrapped(label, 16, 1), **PLAIN)
+        text.set(text=wrapped(label, 16, 1) + f": {remark}" * bool(remark), **PLAIN)
