@@ -91,14 +91,6 @@ class Structure:
             raise unknown("term", name, [*self.splits, *self.positions])
         return self.find(labels[0])
 
-    def find_one(self, name: object) -> int:
-        """As `find`, for what takes one level at a time."""
-        found = self.find(name)
-        if isinstance(found, tuple):
-            first = self.terms[found[0]].label
-            raise GAMError(f"{name!r} has a smooth for each level. Name one, such as {first!r}.")
-        return found
-
     def _aliases(self, term: Term) -> set[str]:
         columns = (column for name in term.variables for column in self.variables[name].columns)
         return {term.spec.text, *term.variables, *columns}

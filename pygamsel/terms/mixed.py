@@ -80,7 +80,7 @@ def mixed_term(
         slopes = Slopes(own_names, mixing[lent.sum() :, own], np.zeros(len(own_names)))
     if curves is not None and curves.size:
         root = psd_root(covariance)
-        before = np.linalg.norm(root @ curves)
+        before = np.linalg.norm(root @ curves) if complete else 0.0
         curves = curves - every_line @ (every_line.T @ covariance @ curves)
         rank = max(len(root) - every_line.shape[1], 0)
         singular, rotation = _principal_axes(root @ curves, rank, complete)

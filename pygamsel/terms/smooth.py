@@ -110,7 +110,7 @@ def _term(spec: TermSpec, rows: TrainingRows, space: Space, lent: Collection[Pro
         spec,
         space.basis,
         measure(rows, space.basis, spec.expressions, centred=centred),
-        np.reshape(list(space.lines.values()), (len(keys), len(space.curves))).T,
+        np.array([*space.lines.values()]).reshape(len(keys), len(space.curves)).T,
         [f"{spec.label}[{'linear' if is_simple else ':'.join(key)}]" for key in keys],
         space.curves,
         shared=[key in lent for key in keys],

@@ -148,6 +148,11 @@ def _legend(ax: Axes, panel: Panel, handles: list[Any]) -> None:
     others = panel.effect.iloc[:: len(panel.axes[0]), 1 : len(panel.axes)]
     if others.empty or len(handles) > len(COLOURS):
         return
+    if panel.remarks:  # room above the curves for a long legend
+        low, high = ax.dataLim.intervaly
+        room = 0.25 + 0.2 * -(-len(handles) // 2)
+        ax.update_datalim([(ax.dataLim.x0, high + room * (high - low))])
+        ax.autoscale_view()
     title = wrapped(", ".join(axis.name for axis in panel.axes[1:]), 24, 1)
     legend = ax.legend(
         handles,
@@ -155,11 +160,11 @@ def _legend(ax: Axes, panel: Panel, handles: list[Any]) -> None:
         title=title,
         fontsize="x-small",
         title_fontsize="x-small",
-        frameon=bool(panel.remarks),
-        edgecolor="none",
+        frameon=False,
+        loc="upper center" if panel.remarks else "best",
         handlelength=1,
         columnspacing=1,
-        ncols=1 + (len(handles) > 4) if panel.remarks else min(len(handles), 3),
+        ncols=2 if panel.remarks else min(len(handles), 3),
     )
     legend.get_title().set(**PLAIN)
     remarks = panel.remarks or ("",) * len(handles)

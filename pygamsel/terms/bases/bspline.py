@@ -46,7 +46,7 @@ class BSplines:
         """Nodes and weights of Gauss's rule, `count` between each two knots of the range."""
         breaks = self.knots[self.degree : len(self.knots) - self.degree]
         nodes, weights = _GAUSS[count]
-        half = np.diff(breaks)[:, None] / 2
+        half = (breaks[1:] - breaks[:-1])[:, None] / 2
         return (breaks[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
 
     def curves(self, order: int = 2) -> np.ndarray:
@@ -63,7 +63,8 @@ class BSplines:
         for step in range(order, 0, -1):
             knots, span = self.knots[step : len(self.knots) - step], self.degree - step + 1
             areas = (knots[span:] - knots[:-span]) / span
-            coef = np.vstack([np.zeros(coef.shape[1]), np.cumsum(areas[:, None] * coef, axis=0)])
+            steps, coef = areas[:, None] * coef, np.zeros((len(coef) + 1, coef.shape[1]))
+            steps.cumsum(axis=0, out=coef[1:])
         return coef
 
 
