@@ -4,8 +4,9 @@ from numba import njit
 
 from pygamsel.families.lookup import FAMILIES
 from pygamsel.families.response import Response
+from pygamsel.methods.sampling.dispersion import at_dispersion, is_drawn
 from pygamsel.numerics import elementary
-from pygamsel.numerics.likelihood import CODES, Likelihood, evaluate
+from pygamsel.numerics.likelihood import VARIANCES, Likelihood, evaluate, normaliser
 
 
 def test_exp_and_log_agree_with_numpy():
@@ -18,21 +19,28 @@ def test_exp_and_log_agree_with_numpy():
 def rows_at(likelihood, eta):
     pointwise, score = np.empty_like(eta), np.empty_like(eta)
     evaluate(likelihood, eta, pointwise, score)
-    return pointwise, score
+    return pointwise, score, normaliser(likelihood)
 
 
-@pytest.mark.parametrize(("name", "link"), CODES)
+PAIRS = [(name, link) for name in VARIANCES for link in FAMILIES[name].links]
+
+
+@pytest.mark.parametrize(("name", "link"), PAIRS)
 def test_compiled_likelihoods_agree_with_the_families(name, link):
-    rng, family = np.random.default_rng(0), FAMILIES[name](link)
-    first, second = rng.uniform(0.2, 0.8, (2, 50))
-    first, second = family.link_function(first), family.link_function(second)
+    rng, family = np.random.default_rng(0), FAMILIES[name](link=link)
+    etas = family.link_function(rng.uniform(0.2, 0.8, (2, 50)))
     weights = rng.integers(1, 5, 50).astype(float)
-    y = family.simulate(family.mean(first), weights, 1.0, rng)
-    response, likelihood = (
-        Response(y, weights, np.zeros(50)),
-        Likelihood(CODES[name, link], y, weights),
-    )
-    (at_first, score), (at_second, _) = rows_at(likelihood, first), rows_at(likelihood, second)
-    expected = family.deviances(response, second) - family.deviances(response, first)
-    np.testing.assert_allclose(2 * (at_first - at_second), expected, atol=1e-10)
-    np.testing.assert_allclose(score, family.working(response, first)[0], atol=1e-10)
+    y = family.simulate(family.mean(etas[0]), weights, 1.0, rng)
+    response, likelihood = Response(y, weights, np.zeros(50)), Likelihood.of(name, link, y, weights)
+    gaps = []
+    for eta, dispersion in zip(etas, (0.3, 2.0) if is_drawn(family) else (1.0, 1.0), strict=True):
+        shaped, scale = at_dispersion(family, dispersion)
+        pointwise, score, rest = rows_at(
+            likelihood._replace(dispersion=np.full(1, dispersion)), eta
+        )
+        np.testing.assert_allclose(score, shaped.working(response, eta)[0] / scale, atol=1e-10)
+        gaps.append(pointwise.sum() + rest - shaped.log_likelihoods(response, eta, scale).sum())
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-10)
+    for eta in (-0.5, 0.0, 0.5):
+        possible = rows_at(likelihood, np.full(50, eta))[0] > -np.inf
+        assert (possible == family.valid(np.array(eta))).all()

@@ -32,6 +32,9 @@ class Prior(NamedTuple):
     # the scale is inverse gamma
     scale_shape: float
     scale_rate: float
+    # the root of another family's dispersion is half-Cauchy
+    dispersion_floor: float
+    dispersion_median: float  # 0 if the dispersion is known
 
 
 class Curvature(NamedTuple):
@@ -65,13 +68,13 @@ class State(NamedTuple):
     jitter: np.ndarray  # a factor on an index's variance, which fills the gaps in the grid
     inclusion: np.ndarray  # a pool
     weights: np.ndarray  # kinds x components
-    scalars: np.ndarray  # SCALE and LOG_LIKELIHOOD
+    scalars: np.ndarray  # SCALE (of least squares), LOG_LIKELIHOOD, DISPERSION (of the others)
     residual: np.ndarray  # as in numerics.columns; or each row's score
     eta: np.ndarray
     pointwise: np.ndarray
 
 
-SCALE, LOG_LIKELIHOOD = 0, 1
+SCALE, LOG_LIKELIHOOD, DISPERSION = 0, 1, 2
 
 
 class Scratch(NamedTuple):

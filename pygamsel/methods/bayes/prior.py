@@ -11,6 +11,7 @@ from pygamsel.design import Block
 from pygamsel.errors import unknown
 from pygamsel.methods.bayes.layout import Prior
 from pygamsel.methods.sampling.approximation import Approximation
+from pygamsel.methods.sampling.dispersion import is_drawn
 
 GRID_RATIO = 1.5
 SPREADS = (0.5, 1.0)
@@ -59,7 +60,9 @@ def default_prior(approximation: Approximation, top: float, inclusion: PriorIncl
     # Without a scale to estimate, nothing else keeps a flexible model from separating the rows.
     cap = np.inf
     if approximation.squares is None:
-        cap = max(approximation.spread, 1) / (2 * approximation.unit)
+        has_units = approximation.design.family.link in ("identity", "inverse", "sqrt")
+        least = approximation.unit if has_units else 1
+        cap = max(approximation.spread, least) / (2 * approximation.unit)
     random = size_grid(1 / np.sqrt(n), top)
     slabs = [
         shared_slab(sizes, cap),
@@ -116,6 +119,8 @@ def lay_out(
         scale_shape=0.0 if known_scale else design.n / 2,
         # Jeffreys' prior, but for a floor that keeps the scale above rounding error
         scale_rate=0.0 if known_scale else 1e-11 * approximation.squares.total,  # type: ignore[union-attr]
+        dispersion_floor=approximation.dispersion_prior[0],
+        dispersion_median=approximation.dispersion_prior[1] * is_drawn(design.family),
     )
 
 

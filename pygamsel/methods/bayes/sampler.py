@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pygamsel.design import Design
+from pygamsel.errors import GAMError
 from pygamsel.methods.bayes.clusters import find_clusters
 from pygamsel.methods.bayes.curvature import tabulate
-from pygamsel.methods.bayes.layout import OUT, SCALE, Prior, Scratch, State
+from pygamsel.methods.bayes.layout import DISPERSION, OUT, SCALE, Prior, Scratch, State
 from pygamsel.methods.bayes.sweep import run_sweeps
 from pygamsel.methods.sampling.approximation import Approximation
+from pygamsel.methods.sampling.dispersion import is_drawn, pilot_dispersion
 from pygamsel.methods.sampling.driver import Chain, Sampler
 
 _PILOT_ROUNDS = 3  # of IWLS on the working model, which bring the chains near the mode
@@ -44,7 +47,13 @@ class IndicatorSampler(Sampler):
             jitter=np.ones(blocks),
             inclusion=np.zeros(len(prior.beta)),
             weights=np.zeros((len(prior.levels), 400)),
-            scalars=np.array([squares.total / self.design.n if squares else 1.0, 0.0]),
+            scalars=np.array(
+                [
+                    squares.total / self.design.n if squares else 1.0,
+                    0.0,
+                    self.approximation.dispersion,
+                ]
+            ),
             residual=np.zeros(len(squares.target) if squares else rows),
             eta=np.zeros(rows),
             pointwise=np.zeros(rows),
@@ -57,14 +66,22 @@ class IndicatorSampler(Sampler):
             if self.rounds == 1:
                 self.prepare()
             return 100 if self.rounds == 1 or self._extend_grid(chains) else 0
-        self._freeze_weights(chains, pilot=self.rounds <= _PILOT_ROUNDS)
-        self.climbing = self.rounds == _PILOT_ROUNDS + 1
-        lengths = [15] * _PILOT_ROUNDS + [30, 100, 20, 0]
-        return lengths[self.rounds - 1]
+        family = self.design.family
+        pilots = _PILOT_ROUNDS * (2 if is_drawn(family) else 1)  # the dispersion has to settle too
+        eta = self._typical_predictor(chains)
+        if is_drawn(family) and 1 < self.rounds <= pilots + 3:
+            self._rescale_prior(chains, after_pilot=self.rounds <= pilots + 1)
+        self._freeze_weights(chains, eta, pilot=self.rounds <= pilots)
+        self.climbing = self.rounds == pilots + 1
+        if self.climbing:
+            for chain in chains:
+                self._bring_into_range(chain.state[0])
+        return ([15] * pilots + [30, 100, 20, 0])[self.rounds - 1]
 
     def retune(self, chains: Sequence[Chain]) -> None:
         if self.approximation.squares is None:
-            self._freeze_weights(chains, pilot=False)
+            self.approximation = replace(self.approximation, dispersion=_typical_dispersion(chains))
+            self._freeze_weights(chains, self._typical_predictor(chains), pilot=False)
         else:
             self._extend_grid(chains)
 
@@ -82,7 +99,7 @@ class IndicatorSampler(Sampler):
             state.residual[:] = squares.residual(state.coef)
         run_sweeps(
             approximation.workspace.columns,
-            approximation.likelihood,
+            approximation.likelihood._replace(dispersion=state.scalars[DISPERSION:]),
             self.prior,
             self.curvature,
             self.clusters,
@@ -101,7 +118,8 @@ class IndicatorSampler(Sampler):
 
     def precision(self) -> np.ndarray:
         starts = [min(block.start, self.design.size - 1) for block in self.design.blocks]
-        return self.curvature.diagonal[starts]
+        scale = self.approximation.dispersion if self.design.family.has_scale else 1.0
+        return self.curvature.diagonal[starts] * scale
 
     def _extend_grid(self, chains: Sequence[Chain]) -> bool:
         """Make room for larger effects where the noise has turned out to be tiny."""
@@ -114,13 +132,48 @@ class IndicatorSampler(Sampler):
         self.prepare()
         return True
 
-    def _freeze_weights(self, chains: Sequence[Chain], pilot: bool) -> None:
-        old = self.approximation
+    def _typical_predictor(self, chains: Sequence[Chain]) -> np.ndarray:
         if self.rounds == 1:
-            eta = self.design.family.start(self.design.response)
-        else:
-            sweeps = sum(len(chain.record.scale) * chain.record.thin for chain in chains)
-            eta = old.predictor(np.sum([chain.record.mean for chain in chains], axis=0) / sweeps)
+            return self.design.family.start(self.design.response)
+        sweeps = sum(len(chain.record.scale) * chain.record.thin for chain in chains)
+        return self._predictor(np.sum([chain.record.mean for chain in chains], axis=0) / sweeps)
+
+    def _predictor(self, coef: np.ndarray) -> np.ndarray:
+        """A pilot can leave the mean's range, or miss the level of a skewed response by far."""
+        family, eta = self.design.family, self.approximation.predictor(coef)
+        if family.valid(eta) and not is_drawn(family):
+            return eta
+        return family.null_predictor(replace(self.design.response, offset=eta))
+
+    def _rescale_prior(self, chains: Sequence[Chain], after_pilot: bool) -> None:
+        """Effects are measured against the noise, which shrinks as the fit improves."""
+        old, dispersion = self.approximation, _typical_dispersion(chains)
+        if after_pilot:  # at a draw, since the mean of the draws would overfit
+            eta = self._predictor(chains[0].state[0].coef)
+            dispersion = pilot_dispersion(self.design, eta, *old.dispersion_prior)
+            for chain in chains:
+                chain.state[0].scalars[DISPERSION] = dispersion
+        self.approximation = new = old.with_unit_at(dispersion)
+        self.top = max(self.top, 3 * new.spread / new.unit)
+        self.prior = self.make_prior(new, self.top)
+
+    def _bring_into_range(self, state: State) -> None:
+        """Shrink a chain towards the intercept model until every mean is well within its range.
+
+        At the edge the gradient can be so steep that no proposal is accepted.
+        """
+        family = self.design.family
+        for _ in range(100):
+            if family.valid(self.approximation.predictor(1.1 * state.coef)):
+                return
+            state.coef[:] *= 0.8
+        raise GAMError(
+            f"The sampler found no start at which the {family.link} link gives a possible"
+            f" {family.name} mean in every row. Keep the intercept, or use the default link."
+        )
+
+    def _freeze_weights(self, chains: Sequence[Chain], eta: np.ndarray, pilot: bool) -> None:
+        old = self.approximation
         nested = np.setdiff1d(np.arange(len(self.design.blocks)), self.prior.units).tolist()
         self.approximation = old.at(eta, pilot=pilot, nested=nested)
         for chain in chains:
@@ -154,3 +207,7 @@ class IndicatorSampler(Sampler):
             shrunk=np.zeros(size),
             solved=np.zeros(cluster),
         )
+
+
+def _typical_dispersion(chains: Sequence[Chain]) -> float:
+    return float(np.median([chain.record.scale for chain in chains]))

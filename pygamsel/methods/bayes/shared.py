@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from pygamsel.methods.bayes.layout import OUT, SCALE, Prior, Scratch, State
+from pygamsel.methods.bayes.layout import LOG_LIKELIHOOD, OUT, SCALE, Prior, Scratch, State
 from pygamsel.methods.bayes.moves import pick, variance_of
-from pygamsel.numerics.columns import Columns, dot, fill
+from pygamsel.numerics.columns import Columns, copy, dot, fill
 from pygamsel.numerics.elementary import exp
 from pygamsel.numerics.jit import inner
+from pygamsel.numerics.likelihood import Likelihood, evaluate, normaliser
 from pygamsel.numerics.views import window
 
 
@@ -99,3 +100,33 @@ def update_scale(
             count += len(coef)
     gamma = draw_gamma(prior.scale_shape + count / 2, rng)
     state.scalars[SCALE] = (prior.scale_rate + squares / 2) / gamma
+
+
+@inner
+def update_dispersion(
+    likelihood: Likelihood, prior: Prior, state: State, scratch: Scratch, rng: np.random.Generator
+) -> float:
+    """Random-walk Metropolis on the logarithm. Returns the whole log-likelihood.
+
+    The steps run from one that suits n informative rows to one that suits the prior alone.
+    """
+    median, rest = prior.dispersion_median, normaliser(likelihood)
+    step = math.sqrt(12 / len(state.eta))
+    growth = math.sqrt(4 / step)
+    for attempt in range(4):
+        old = likelihood.dispersion[0]
+        new = old * math.exp(step * rng.standard_normal())
+        step *= growth if attempt else 1.0
+        if new < prior.dispersion_floor:
+            continue
+        likelihood.dispersion[0] = new
+        total = evaluate(likelihood, state.eta, scratch.rows[1], scratch.rows[2])
+        new_rest = normaliser(likelihood)
+        gain = (total - state.scalars[LOG_LIKELIHOOD]) + (new_rest - rest)
+        if rng.random() < math.exp(gain) * math.sqrt(new / old) * (median + old) / (median + new):
+            copy(scratch.rows[1], state.pointwise)
+            copy(scratch.rows[2], state.residual)
+            state.scalars[LOG_LIKELIHOOD], rest = total, new_rest
+        else:
+            likelihood.dispersion[0] = old
+    return state.scalars[LOG_LIKELIHOOD] + rest  # type: ignore[no-any-return]

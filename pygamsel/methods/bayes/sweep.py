@@ -8,6 +8,7 @@ import numpy as np
 
 from pygamsel.methods.bayes.joint import update_cluster
 from pygamsel.methods.bayes.layout import (
+    DISPERSION,
     LOG_LIKELIHOOD,
     OUT,
     SCALE,
@@ -19,12 +20,23 @@ from pygamsel.methods.bayes.layout import (
 )
 from pygamsel.methods.bayes.levels import update_levels, update_variance
 from pygamsel.methods.bayes.moves import variance_of
-from pygamsel.methods.bayes.shared import update_inclusion, update_scale, update_weights
+from pygamsel.methods.bayes.shared import (
+    update_dispersion,
+    update_inclusion,
+    update_scale,
+    update_weights,
+)
 from pygamsel.methods.bayes.single import update_unit
 from pygamsel.methods.sampling.record import Record
 from pygamsel.numerics.columns import Columns, add_multiple, copy, dot
 from pygamsel.numerics.jit import kernel
-from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood, evaluate
+from pygamsel.numerics.likelihood import (
+    CONSTANT,
+    LEAST_SQUARES,
+    OVERDISPERSED,
+    Likelihood,
+    evaluate,
+)
 from pygamsel.numerics.views import by_reference, window
 
 
@@ -86,6 +98,10 @@ def run_sweeps(
             update_scale(columns, prior, max(misfit, 0.0), state, rng)
         else:
             add_multiple(1.0, state.coef, record.mean)
+            if prior.dispersion_median > 0 and likelihood.code >= CONSTANT:
+                misfit = -2 * update_dispersion(likelihood, prior, state, scratch, rng)
+                if likelihood.code != OVERDISPERSED:
+                    misfit = -2 * state.scalars[LOG_LIKELIHOOD] * state.scalars[DISPERSION]
         for b in range(len(prior.kind)):
             if state.level[b] != OUT:
                 start, variance = columns.starts[b], variance_of(prior, state, b, state.level[b])
@@ -101,6 +117,7 @@ def run_sweeps(
         if (sweep + 1) % record.thin == 0:
             draw = sweep // record.thin
             copy(state.coef, record.coef[draw])
-            record.misfit[draw], record.scale[draw] = misfit, state.scalars[SCALE]
+            record.misfit[draw] = misfit
+            record.scale[draw] = state.scalars[SCALE if exact else DISPERSION]
             for b in range(len(prior.kind)):
                 record.states[draw, b] = state.level[b] != OUT

@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from pygamsel.design import Block, Design
+from pygamsel.methods.sampling.dispersion import at_dispersion, pilot_dispersion, prior_range
 from pygamsel.methods.workspace import LeastSquares, Workspace
-from pygamsel.numerics.likelihood import CODES, LEAST_SQUARES, QUADRATIC, Likelihood
+from pygamsel.numerics.likelihood import LEAST_SQUARES, QUADRATIC, Likelihood
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,14 @@ class Approximation:
     workspace: Workspace
     likelihood: Likelihood
     level: float  # the part of the intercept that the coefficients leave out
-    unit: float  # the noise in one row on the predictor's scale, at scale 1
+    unit: float  # the noise in one row on the predictor's scale; for least squares, at scale 1
     spread: float  # of the response, on the predictor's scale
     squares: LeastSquares | None = None
     weights: np.ndarray | None = None  # the frozen ones
     # (source, target, A): the source's columns have lost their regression A on the target's
     shears: list[tuple[slice, slice, np.ndarray]] = field(default_factory=list)
+    dispersion: float = 1.0  # in the frozen weights
+    dispersion_prior: tuple[float, float] = (0.0, 1.0)  # its floor and its median
 
     @classmethod
     def of(cls, design: Design) -> Approximation:
@@ -40,12 +43,27 @@ class Approximation:
             return cls(design, squares.workspace, likelihood, squares.level, *sizes, squares)
         null = family.null_predictor(response)
         level = float((null - response.offset)[0])
-        unit = family.working(response, null)[1].mean() ** -0.5
         spread = np.std(family.start(response) - response.offset)
         if not design.has_intercept:
             level, spread = 0.0, np.hypot(level, spread)
         likelihood = Likelihood(0, np.zeros(0), np.zeros(0))
-        return cls(design, Workspace.of_rows(design), likelihood, level, unit, spread)
+        prior = prior_range(design, null)
+        rows = cls(
+            design,
+            Workspace.of_rows(design),
+            likelihood,
+            level,
+            1.0,
+            spread,
+            dispersion_prior=prior,
+        )
+        return rows.with_unit_at(pilot_dispersion(design, null, *prior))
+
+    def with_unit_at(self, dispersion: float) -> Approximation:
+        """Take the noise in a row from the intercept model with this dispersion."""
+        family, scale = at_dispersion(self.design.family, dispersion)
+        information = family.working(self.design.response, self._null)[1].mean() / scale
+        return replace(self, unit=float(information**-0.5), dispersion=dispersion)
 
     def at(self, eta: np.ndarray, *, pilot: bool, nested: list[int]) -> Approximation:
         """Freeze the weights at this predictor. The columns are changed in place.
@@ -53,14 +71,14 @@ class Approximation:
         Columns are made orthogonal under the weights to the fixed block, and each `nested` block to
         the one before it. A `pilot` has the IWLS working model in place of the likelihood.
         """
-        family, response, blocks = self.design.family, self.design.response, self.design.blocks
-        score, weights = family.working(response, eta)
+        response, blocks = self.design.response, self.design.blocks
+        family, scale = at_dispersion(self.design.family, self.dispersion)
+        score, weights = (array / scale for array in family.working(response, eta))
         weights = np.maximum(weights, 1e-6 * weights.mean())
         if pilot:
             likelihood = Likelihood(QUADRATIC, eta + score / weights, weights)
         else:
-            arrays = (np.array(array, float) for array in (response.y, response.weights))
-            likelihood = Likelihood(CODES[family.name, family.link], *arrays)
+            likelihood = Likelihood.of(family.name, family.link, response.y, response.weights)
         matrix = self.workspace.columns.matrix
         for source, target, slopes in reversed(self.shears):
             matrix[source] += slopes.T @ matrix[target]
@@ -110,6 +128,12 @@ class Approximation:
             return np.bincount(columns.codes[index], squares, block.size)
         own = columns.matrix[block.columns]
         return np.asarray((own * self.weights) @ own.T)
+
+    @property
+    def _null(self) -> np.ndarray:
+        if self.design.has_intercept:
+            return self.level + self.design.response.offset
+        return self.design.family.null_predictor(self.design.response)
 
     @cached_property
     def _mass(self) -> float:

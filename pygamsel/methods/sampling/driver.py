@@ -16,6 +16,7 @@ from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Chains, Estimate
 from pygamsel.methods.runtime import Runtime
 from pygamsel.methods.sampling.diagnostics import rhat_and_ess
+from pygamsel.methods.sampling.dispersion import at_dispersion
 from pygamsel.methods.sampling.record import Record
 from pygamsel.methods.uncertainty import Draws
 
@@ -147,7 +148,7 @@ def _judge(sampler: Sampler, records: list[Record]) -> tuple[Chains, str]:
         "misfit": np.array([record.misfit for record in records]),
         "scale": np.array([record.scale for record in records]),
     }
-    scale = traces["scale"].mean()
+    scale = traces["scale"].mean() if design.family.has_scale else 1.0
     filled = [b for b, block in enumerate(design.blocks) if block.size]
     changing = np.flatnonzero(states.any(axis=(0, 1)) & ~states.all(axis=(0, 1)))
     firsts = [design.blocks[b].start for b in filled]
@@ -162,16 +163,27 @@ def _judge(sampler: Sampler, records: list[Record]) -> tuple[Chains, str]:
     errors = scale / np.maximum(sampler.precision()[filled], 1e-100)
     negligible = np.concatenate([[1e-2, 1e-10], errors / 4, np.full(len(changing), 0.02)])
     rhat, ess = rhat_and_ess(series, negligible)
-    names = ["the fit", "the scale", *(design.blocks[b].label for b in [*filled, *changing])]
+    names = ["the fit", "the dispersion", *(design.blocks[b].label for b in [*filled, *changing])]
     selected = [block.selected for block in design.blocks]
-    last = design.predictor(sampler.to_design(records[0].coef[-1])) + design.response.offset
-    constant = design.family.deviances(design.response, last).sum() - records[0].misfit[-1]
-    shown = {"deviance": traces["misfit"] + constant}
-    if np.ptp(traces["scale"]):
-        shown["scale"] = traces["scale"]
+    shown = _fit_traces(sampler, records[0].coef[-1], traces["misfit"], traces["scale"])
     if any(selected):
         shown["parts in"] = states[:, :, selected].sum(axis=2)
     return Chains(states, shown, float(rhat.max()), float(ess.min())), names[ess.argmin()]
+
+
+def _fit_traces(
+    sampler: Sampler, last: np.ndarray, misfit: np.ndarray, dispersion: np.ndarray
+) -> dict[str, np.ndarray]:
+    """`last` is the first chain's last draw, which tells the constant that `misfit` lacks."""
+    design, response = sampler.design, sampler.design.response
+    eta = design.predictor(sampler.to_design(last)) + response.offset
+    family, _ = at_dispersion(design.family, dispersion[0, -1])
+    change = misfit - misfit[0, -1]
+    if design.family.estimates_shape:  # deviances at different thetas cannot be compared
+        level = -2 * family.log_likelihoods(response, eta, 1.0).sum()
+        return {"-2 llf": level + change, "theta": 1 / dispersion}
+    shown = {"deviance": family.deviances(response, eta).sum() + change}
+    return shown | ({"scale": dispersion} if np.ptp(dispersion) else {})
 
 
 def _summarise(
@@ -193,9 +205,14 @@ def _summarise(
             either = term_probability[block.term] + alone.mean()
             term_probability[block.term] = np.clip(either, probability[b], 1)
     draws = sampler.to_design(np.concatenate([record.coef for record in records]))
+    centre = np.median if design.family.estimates_shape else np.mean  # theta may have no mean
+    family, scale = at_dispersion(
+        design.family, float(centre([record.scale for record in records]))
+    )
     return Estimate(
         coef=sampler.to_design(average("mean")),
-        scale=float(np.mean([record.scale for record in records])),
+        scale=scale,
+        family=family,
         included=probability > 0.5,
         edf=average("edf"),
         probability=probability,

@@ -1,12 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from statsmodels.genmod import families as sm
 
 from pygamsel import GAM, ConvergenceWarning, GAMError, GAMWarning, gam
+from pygamsel.families import Binomial, Gamma, Gaussian, NegativeBinomial, Poisson
 from pygamsel.families.lookup import as_family
 
-FAMILIES = ["gaussian", "binomial", "poisson"]
+FAMILIES = ["gaussian", "binomial", "poisson", "gamma", "negative_binomial"]
 
 
 def simulate(family, effect, n, p, rng):
@@ -48,9 +52,61 @@ def test_bands_cover_the_true_mean(family):
         data, mean = simulate(
             family, lambda d: np.sin(3 * d.x0) + 0.7 * d.x1 + np.exp(-8 * d.x2**2), 400, 5, rng
         )
-        band = gam("y ~ sel(.)", data, family).get_prediction().summary_frame()
-        covered.append((band["mean_ci_lower"] <= mean) & (mean <= band["mean_ci_upper"]))
+        lower, upper = gam("y ~ sel(.)", data, family).get_prediction().conf_int().T
+        covered.append((lower <= mean) & (mean <= upper))
     assert 0.92 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.filterwarnings("ignore:The .* link function does not respect")
+@pytest.mark.parametrize(
+    ("family", "kind", "link"),
+    [
+        (Gaussian("log"), sm.Gaussian, sm.links.Log),
+        (Gaussian("inverse"), sm.Gaussian, sm.links.InversePower),
+        (Binomial("cloglog"), sm.Binomial, sm.links.CLogLog),
+        (Binomial("cauchit"), sm.Binomial, sm.links.Cauchy),
+        (Binomial("log"), sm.Binomial, sm.links.Log),
+        (Poisson("identity"), sm.Poisson, sm.links.Identity),
+        (Poisson("sqrt"), sm.Poisson, sm.links.Sqrt),
+        (Gamma(), sm.Gamma, sm.links.Log),
+        (Gamma("inverse"), sm.Gamma, sm.links.InversePower),
+        (Gamma("identity"), sm.Gamma, sm.links.Identity),
+        (NegativeBinomial(1, "sqrt"), partial(sm.NegativeBinomial, alpha=1), sm.links.Sqrt),
+    ],
+)
+def test_a_line_agrees_with_maximum_likelihood_under_every_link(family, kind, link):
+    rng = np.random.default_rng(6)
+    x = rng.uniform(0, 1, 1500)
+    ends = family.link_function(np.array([0.25, 0.75]))
+    mean = family.mean(ends[0] + x * (ends[1] - ends[0]))
+    data = pd.DataFrame({"x": x, "y": family.simulate(mean, np.ones(1500), 0.02, rng)})
+    fit = gam("y ~ x", data, family, "bayes", draws=1000)
+    expected = smf.glm("y ~ x", data, family=kind(link())).fit(fit.params.to_numpy())
+    assert fit.converged
+    assert (abs(fit.params - expected.params) < 0.25 * expected.bse).all()
+    np.testing.assert_allclose(fit.bse, expected.bse, rtol=0.1)
+    assert fit.scale == pytest.approx(expected.scale, rel=0.03)
+
+
+def test_theta_agrees_with_maximum_likelihood():
+    data, _ = simulate(NegativeBinomial(3), lambda d: 2 + d.x0, 1000, 1, np.random.default_rng(7))
+    fit = gam("y ~ x0", data, "nb", "bayes")
+    expected = smf.negativebinomial("y ~ x0", data).fit(disp=0)
+    assert 1 / fit.family.theta == pytest.approx(expected.params["alpha"], rel=0.02)
+    spread = np.std(1 / fit._fit.estimate.chains.traces["theta"])
+    assert spread == pytest.approx(expected.bse["alpha"], rel=0.15)
+    assert fit.scale == 1 and fit.aic == pytest.approx(expected.aic, abs=0.1)
+
+
+@pytest.mark.parametrize("family", [Gamma(), Gamma("inverse"), Gamma("identity"), Gaussian("log")])
+def test_the_units_of_the_response_do_not_matter(family):
+    rng = np.random.default_rng(8)
+    data, _ = simulate(Gamma(), lambda d: 0, 300, 2, rng)
+    data["y"] = rng.gamma(20, 2 + np.sin(3 * data.x0))
+    plain, scaled = (gam("y ~ sel(.)", data.assign(y=data.y * c), family) for c in (1, 1e-9))
+    chances = (fit.inclusion_table()[["p_included", "p_nonlinear"]] for fit in (plain, scaled))
+    np.testing.assert_allclose(*chances, atol=0.05)
+    np.testing.assert_allclose(scaled.fittedvalues, 1e-9 * plain.fittedvalues, rtol=0.01)
 
 
 def test_a_random_intercept_agrees_with_mixedlm():
@@ -61,7 +117,7 @@ def test_a_random_intercept_agrees_with_mixedlm():
     data = pd.DataFrame({"y": y, "between": between, "g": g})
     expected = smf.mixedlm("y ~ between", data, groups="g").fit()
     for formula in ("y ~ between + re(g)", "y ~ sel(between) + re(g)"):
-        fit = gam(formula, data, prior_inclusion=1)
+        fit = gam(formula, data, method="bayes", prior_inclusion=1)
         assert fit.converged
         assert fit.params["between"] == pytest.approx(expected.params["between"], abs=0.06)
         assert fit.bse["between"] == pytest.approx(expected.bse["between"], rel=0.15)

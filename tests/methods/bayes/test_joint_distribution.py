@@ -6,15 +6,18 @@ import numpy as np
 import pytest
 
 from pygamsel import GAM
-from pygamsel.families import Binomial, Gaussian, Poisson
+from pygamsel.families import Binomial, Gamma, Gaussian, NegativeBinomial, Poisson
 from pygamsel.methods import workspace
 from pygamsel.methods.bayes import Bayes
-from pygamsel.methods.bayes.layout import OUT, SCALE
+from pygamsel.methods.bayes.layout import DISPERSION, OUT, SCALE
+from pygamsel.methods.sampling.dispersion import at_dispersion, is_drawn
 from pygamsel.methods.sampling.driver import Chain
 from pygamsel.methods.sampling.record import Record
+from pygamsel.numerics.likelihood import Likelihood
 
 N, REPLICATIONS, SWEEPS = 24, 5000, 6
 SCALE_SHAPE, SCALE_RATE = 6.0, 5.0
+FLOOR, MEDIAN = 0.1, 0.1
 
 
 def small_sampler(family, rng):
@@ -27,7 +30,7 @@ def small_sampler(family, rng):
         "g": np.digitize(x, [-0.5, 0, 0.5]),
         "h": np.arange(N) % 3,
     }
-    weights = rng.uniform(0.5, 2, N) if family.is_least_squares else None
+    weights = rng.uniform(0.5, 2, N) if family.has_scale else None
     formula = "y ~ z + sel(s(x, k=5) + s(near, k=5) + re(g)) + re(h)"
     design = GAM(formula, data, family, weights=weights)._compiled.design
     sampler = Bayes().sampler(design)
@@ -45,6 +48,8 @@ def small_sampler(family, rng):
         regimes=regimes,
         scale_shape=SCALE_SHAPE + N / 2,
         scale_rate=SCALE_RATE,
+        dispersion_floor=FLOOR,
+        dispersion_median=MEDIAN * is_drawn(family),
     )
     sampler.prior.regimes[0] = 0
     sampler.prepare()
@@ -60,7 +65,10 @@ def draw_from_prior(sampler, state, rng):
     chances = [a if b < 0 else rng.beta(a, b) for a, b in prior.beta]
     regimes = [choose(weights, rng) for weights in prior.regime_prior]
     shapes = [np.log(rng.dirichlet(np.ones(count))) for count in prior.shapes]
-    if sampler.design.family.has_scale:
+    if is_drawn(sampler.design.family):
+        angle = rng.uniform(np.arctan(np.sqrt(FLOOR / MEDIAN)), np.pi / 2)
+        state.scalars[DISPERSION] = MEDIAN * np.tan(angle) ** 2
+    elif sampler.design.family.has_scale:
         state.scalars[SCALE] = SCALE_RATE / rng.gamma(SCALE_SHAPE)
     for b, block in enumerate(blocks):
         kind = prior.kind[b]
@@ -81,9 +89,12 @@ def observe(sampler, columns, coef, scale, rng):
     old, design = sampler.approximation, sampler.design
     family, weights = design.family, design.response.weights
     if old.squares is None:
-        y = family.simulate(family.mean(old.predictor(coef)), weights, 1.0, rng)
-        sampler.approximation = replace(old, likelihood=old.likelihood._replace(y=y))
+        family, scale = at_dispersion(family, scale)
+        y = family.simulate(family.mean(old.predictor(coef)), weights, scale, rng)
+        likelihood = Likelihood.of(family.name, family.link, y, weights)
+        sampler.approximation = replace(old, likelihood=likelihood)
         response = replace(design.response, y=y)
+        family = design.family
         return lambda b: family.deviances(response, old.predictor(b)).sum()
     y = family.simulate(columns @ coef, weights, scale, rng)
     target = np.sqrt(weights) * y if old.workspace.columns.on_rows else (weights * y) @ columns
@@ -101,6 +112,10 @@ def observe(sampler, columns, coef, scale, rng):
         (Binomial(), True),
         (Binomial("probit"), True),
         (Poisson(), True),
+        (Binomial("cloglog"), True),
+        (Gamma(), True),
+        (NegativeBinomial(), True),
+        (Gaussian("log"), True),
     ],
     ids=str,
 )
@@ -115,8 +130,10 @@ def test_sweeps_keep_the_joint_distribution(family, on_rows, monkeypatch):
     state = chain.state[0]
     firsts = [block.start for block in design.blocks]
 
+    noise = SCALE if family.is_least_squares else DISPERSION
+
     def features(deviance):
-        scale, is_in = state.scalars[SCALE], state.level != OUT
+        scale, is_in = state.scalars[noise], state.level != OUT
         sizes = np.log(1e-3 + np.add.reduceat(state.coef**2, firsts))
         fit = [np.log(scale), np.log(deviance(state.coef) / scale)]
         parts = [is_in, state.level, state.shape * is_in, np.log(state.jitter) ** 2, sizes]
@@ -125,13 +142,16 @@ def test_sweeps_keep_the_joint_distribution(family, on_rows, monkeypatch):
     changes = []
     for _ in range(REPLICATIONS):
         draw_from_prior(sampler, state, rng)
-        deviance = observe(sampler, columns, state.coef, state.scalars[SCALE], rng)
+        deviance = observe(sampler, columns, state.coef, state.scalars[noise], rng)
+        # The prior's tail makes a Gamma response underflow. Choosing by the data alone is harmless.
+        if family.name == "gamma" and sampler.approximation.likelihood.y.min() < 1e-150:
+            continue
         before = features(deviance)
         sampler.advance(chain, 0, SWEEPS)
         changes.append(features(deviance) - before)
     changes = np.array(changes)
     moving = changes.std(axis=0) > 0
-    z = changes.mean(axis=0)[moving] / changes.std(axis=0)[moving] * np.sqrt(REPLICATIONS)
+    z = changes.mean(axis=0)[moving] / changes.std(axis=0)[moving] * np.sqrt(len(changes))
     assert np.abs(z).max() < 4
     selected = [2 + b for b, block in enumerate(design.blocks) if block.selected]
     assert (changes[:, selected] != 0).mean(axis=0).min() > 0.15
