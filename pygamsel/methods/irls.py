@@ -68,15 +68,7 @@ class Expansion:
         return Quadratic(design.gram(self.weights(eta)), coef, score, self.deviance(eta), eta)
 
     def at_null(self) -> Quadratic:
-        """Around the intercept alone; or without one, around what comes closest to it."""
-        design, coef = self.design, np.zeros(self.design.size)
-        response = design.response
-        level = (design.family.null_predictor(response) - response.offset)[0]
-        if design.has_intercept:
-            coef[0] = level
-        else:
-            fixed = design.blocks[0].columns
-            coef[fixed] = level * design.scores(response.weights / response.weights.sum())[fixed]
+        coef = null_coefficients(self.design)
         return self.around(coef, self.predictor(coef))
 
     def mode(
@@ -104,3 +96,32 @@ class Expansion:
                 return self.around(start, self.predictor(start)), True
             model = self.around(coef, eta)
         return model, False
+
+
+def null_coefficients(design: Design) -> np.ndarray:
+    """The intercept alone; or without one, what comes closest to it."""
+    coef, response = np.zeros(design.size), design.response
+    level = (design.family.null_predictor(response) - response.offset)[0]
+    if design.has_intercept:
+        coef[0] = level
+    else:
+        fixed = design.blocks[0].columns
+        coef[fixed] = level * design.scores(response.weights / response.weights.sum())[fixed]
+    return coef
+
+
+def pearson_scale(design: Design, coef: np.ndarray, edf: float) -> float:
+    """Pearson's estimate, with Fletcher's (2012) correction where the variance follows the mean."""
+    family, response = design.family, design.response
+    if not family.has_scale:
+        return 1.0
+    mean = family.mean(design.predictor(coef) + response.offset)
+    residual, variance = response.y - mean, family.variance(mean)
+    floor = 1e-14 * np.var(response.y) / variance.mean() * response.weights.mean()
+    pearson = max(response.weights @ (residual**2 / variance) / max(design.n - edf, 1e-3), floor)
+    if family.name == "gaussian":
+        return float(pearson)
+    slope = (family.variance(mean * 1.0001) - family.variance(mean * 0.9999)) / (2e-4 * mean)
+    return float(pearson / (1 + max(np.mean(slope * residual / variance), -0.9)))
+
+

@@ -12,7 +12,7 @@ from pygamsel.errors import ConvergenceWarning, GAMError, warn
 from pygamsel.families.lookup import FAMILIES
 from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Estimate, TermTest
-from pygamsel.methods.irls import Expansion
+from pygamsel.methods.irls import Expansion, pearson_scale
 from pygamsel.methods.reml.criteria import Point
 from pygamsel.methods.reml.inference import random_effect_test, smooth_test, wald_and_evidence
 from pygamsel.methods.reml.outer import Optimum, Smoother
@@ -42,7 +42,7 @@ class Reml(Method):
         if self.unconditional and self.criterion in ("gcv", "ubre"):
             raise GAMError('unconditional=True needs criterion="reml" or "ml".')
 
-    def fit(self, design: Design, runtime: Runtime) -> Estimate:
+    def fit(self, design: Design, runtime: Runtime, *, with_tests: bool = True) -> Estimate:
         rotated, penalties, rotation = diagonalise(design)
         name = self._criterion_for(design)
         with runtime.meter(None, "rounds") as tick:
@@ -59,7 +59,7 @@ class Reml(Method):
                 "The smoothing parameters have not converged. Raise max_iter, or simplify the model.",
                 ConvergenceWarning,
             )
-        return self._estimate(design, optimum, rotation)
+        return self._estimate(design, optimum, rotation, with_tests)
 
     def _criterion_for(self, design: Design) -> str:
         family, fixed = design.family, design.blocks[0].size
@@ -76,7 +76,9 @@ class Reml(Method):
             raise GAMError(f'UBRE needs a known scale. For the {family.name} family use "gcv".')
         return "gcv" if family.has_scale else "ubre"
 
-    def _estimate(self, design: Design, optimum: Optimum, rotation: sparse.csr_array) -> Estimate:
+    def _estimate(
+        self, design: Design, optimum: Optimum, rotation: sparse.csr_array, with_tests: bool
+    ) -> Estimate:
         point, rotated = optimum.point, optimum.expansion.design
         family, coef, ridge = rotated.family, point.coef, point.ridge
         eta = optimum.expansion.predictor(coef)
@@ -85,10 +87,10 @@ class Reml(Method):
             ridge = Ridge(gram, point.criterion.penalties.diagonal(point.rho))
         edf = np.array([ridge.edf[block.columns].sum() for block in design.blocks]).clip(0)
         residual_df = max(design.n - edf.sum(), 1e-3)
-        scale = _pearson_scale(rotated, eta, residual_df) if family.has_scale else 1.0
+        scale = pearson_scale(rotated, coef, edf.sum())
         root = ridge.root * np.sqrt(scale)
         normal = Normal(root, ridge.extra * scale, residual_df if family.has_scale else np.inf)
-        tests = _tests(rotated, optimum, ridge, normal, scale)
+        tests = _tests(rotated, optimum, ridge, normal, scale) if with_tests else {}
         if self.unconditional:
             normal = replace(normal, root=np.hstack([root, _smoothing_root(optimum)]))
 
@@ -120,19 +122,6 @@ def _has_line(design: Design, term: int) -> bool:
     """Whether a term that is outside sel() would still be in without its curve."""
     size = design.term_starts[term + 1] - design.term_starts[term]
     return bool(size > sum(block.size for block in design.blocks if block.term == term))
-
-
-def _pearson_scale(design: Design, eta: np.ndarray, residual_df: float) -> float:
-    """Pearson's estimate, with Fletcher's (2012) correction where the variance follows the mean."""
-    family, response = design.family, design.response
-    mean = family.mean(eta)
-    residual, variance = response.y - mean, family.variance(mean)
-    floor = 1e-14 * np.var(response.y) / variance.mean() * response.weights.mean()
-    pearson = max(response.weights @ (residual**2 / variance) / residual_df, floor)
-    if family.name == "gaussian":
-        return float(pearson)
-    slope = (family.variance(mean * 1.0001) - family.variance(mean * 0.9999)) / (2e-4 * mean)
-    return float(pearson / (1 + max(np.mean(slope * residual / variance), -0.9)))
 
 
 def _smoothing_root(optimum: Optimum) -> np.ndarray:

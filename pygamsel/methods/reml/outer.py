@@ -43,9 +43,7 @@ class Smoother:
         learns_shape = design.family.estimates_shape
         expansion = Expansion(design, observed=self.name in ("reml", "ml"))
         model = expansion.at_null()
-        low, high = self.penalties.bounds(model.gram.diagonal)
-        # Start from effects about as large as the noise: a rough start finds fine detail.
-        rho = np.log(self.penalties.shares.sign() @ model.gram.diagonal / design.n + 1e-100)
+        low, rho, high = self.penalties.landmarks(model.gram.diagonal, design.n)
         if design.family.is_least_squares:
             count = design.n / self.gamma - self._integrated(design)
             criterion = replace(self._criterion(design, model), count=max(count, 1e-3))

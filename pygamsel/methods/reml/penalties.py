@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -26,10 +27,22 @@ class Penalties:
         finite = np.flatnonzero(np.isfinite(rho))
         return np.asarray(self.shares[finite].toarray() * np.exp(rho[finite])[:, None])
 
-    def bounds(self, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where the penalties no longer matter, and where nothing else does."""
-        total = np.log(self.shares.sign() @ information + 1e-100)
-        return total - 26, total + np.where(self.alone, 14, 22)
+    def landmarks(
+        self, information: np.ndarray, n: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Where the penalties no longer matter, where to start, and where nothing else matters.
+
+        The start allows effects as large as the noise, and at least four degrees of freedom: a
+        smoother one can lie on a plateau if the covariate is very skewed.
+        """
+        edges, rows = self.shares.indptr, []
+        for first, stop in pairwise(edges):
+            own = np.sort(information[self.shares.indices[first:stop]])[::-1] + 1e-100
+            rows.append([own.sum(), own[min(3, len(own) - 1)], own[len(own) // 2]])
+        total, fourth, middle = np.log(np.reshape(rows, (-1, 3))).T
+        low = np.clip(middle - 12, total - 45, total - 26)
+        start = np.clip(fourth, total - 30, total - np.log(n))
+        return low, start, total + np.where(self.alone, 14, 22)
 
 
 def diagonalise(design: Design) -> tuple[Design, Penalties, sparse.csr_array]:

@@ -170,3 +170,9 @@ def test_tails_of_mixtures_match_simulation(df):
 def test_bad_options(data, options, message):
     with pytest.raises(GAMError, match=message):
         gam("y ~ s(x)", data, **options)
+
+
+def test_a_very_skewed_covariate_does_not_strand_the_search():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0, 3, 500)
+    assert gam("y ~ s(x)", {"x": x, "y": np.log(x) + rng.normal(size=500)}).scale < 1.3
