@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pygamsel.design import compile_frame
 from pygamsel.families import Family
 from pygamsel.families.lookup import as_family
-from pygamsel.formula import model_frame
+from pygamsel.formula import Table, model_frame
 from pygamsel.formula.caller import caller_names
+from pygamsel.formula.rows import row_labels
 from pygamsel.methods import make_method
 from pygamsel.methods.runtime import Runtime
-from pygamsel.results import GAMResults, build_results
+from pygamsel.results import GAMResults, Training
 
 
 class GAM:
@@ -63,8 +65,9 @@ class GAM:
         self.formula = formula
         self.family = as_family(family)
         names = caller_names() if context is None else context
+        self._data = Table(data)  # for options that name a column outside the formula
         frame = model_frame(
-            formula, data, weights=weights, offset=offset, missing=missing, context=names
+            formula, self._data, weights=weights, offset=offset, missing=missing, context=names
         )
         self._compiled = compile_frame(frame, self.family)
 
@@ -109,8 +112,13 @@ class GAM:
         selecting = any(term.spec.selected for term in self._compiled.terms)
         name = method if method is not None else "bayes" if selecting else "reml"
         fitter = make_method(name, options, self.family)
-        estimate = fitter.fit(self._compiled.design, Runtime(seed, n_jobs, progress))
-        return build_results(self._compiled, name, estimate)
+        kept = self._compiled.frame.kept
+        labels = {
+            x: row_labels(getattr(fitter, x), x, self._data, kept) for x in fitter.row_options
+        }
+        fitter, runtime = replace(fitter, **labels), Runtime(seed, n_jobs, progress)
+        estimate = fitter.fit(self._compiled.design, runtime)
+        return GAMResults(Training(self._compiled, name, estimate, fitter, runtime))
 
 
 def gam(

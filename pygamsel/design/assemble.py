@@ -52,7 +52,15 @@ def assemble(
         mixing = (_raw_to_terms(terms, chosen, first) @ to_terms).tocsr()
         bases = tuple(terms[t].basis for t in chosen)
         return Design(
-            family, response, tuple(blocks), intercept, bases, values, mixing, to_terms, first
+            family,
+            response,
+            tuple(blocks),
+            intercept,
+            bases,
+            values,
+            mixing,
+            to_terms,
+            tuple(terms),
         )
 
     rows = np.array(fixed, np.int64)

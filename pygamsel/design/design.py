@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from pygamsel.families.response import Response
 from pygamsel.formula import Factor, Values
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.gram import Gram
-from pygamsel.terms import Basis
+from pygamsel.terms import Basis, Term
 
 CHUNK_ROWS = 16_384
 MAX_ENTRIES = 100_000_000  # of any one dense matrix: 800 MB
@@ -34,11 +35,17 @@ class Design:
     values: Mapping[str, Values]
     mixing: sparse.csr_array
     to_terms: sparse.csr_array  # coefficients to the intercept's, then each term's own
-    term_starts: np.ndarray  # each term's first row there, then the number of rows
+    terms: tuple[Term, ...]
+    origin: np.ndarray | None = None  # after `take`: each row's position in the model's data
 
     @property
     def n_terms(self) -> int:
-        return len(self.term_starts) - 1
+        return len(self.terms)
+
+    @cached_property
+    def term_starts(self) -> np.ndarray:
+        """Each term's first row in `to_terms`, then the number of rows."""
+        return np.cumsum([1] + [term.size for term in self.terms])
 
     @property
     def n(self) -> int:
@@ -59,7 +66,37 @@ class Design:
 
     def take(self, rows: np.ndarray) -> Design:
         """The same columns on some rows. Blocks are diagonal only on all rows."""
-        return replace(self, response=self.response.take(rows), values=_take(self.values, rows))
+        origin = rows if self.origin is None else self.origin[rows]
+        values = _take(self.values, rows)
+        return replace(self, response=self.response.take(rows), values=values, origin=origin)
+
+    def recombine(self, transform: sparse.csr_array, blocks: Sequence[Block]) -> Design:
+        """The design with columns X @ transform, in these blocks. An index stays whole or goes."""
+        starts = np.cumsum([0] + [block.size for block in blocks]).tolist()
+        blocks = tuple(replace(b, start=start) for b, start in zip(blocks, starts, strict=False))
+        old = [block for block in self.blocks if block.indexed]
+        stays = np.isin([block.term for block in old], [block.term for block in blocks])
+        first = len(self.bases) - len(old)
+        bases = self.bases[:first] + tuple(compress(self.bases[first:], stays))
+        rows = np.ones(self.mixing.shape[0], bool)
+        rows[len(rows) - self.size + self.dense_size :] = np.repeat(stays, [b.size for b in old])
+        mixing, to_terms = self.mixing[rows] @ transform, self.to_terms @ transform
+        return replace(self, blocks=blocks, bases=bases, mixing=mixing, to_terms=to_terms)
+
+    def any_by_term(self, flags: np.ndarray) -> np.ndarray:
+        """From a last axis of blocks to one of terms."""
+        return self._sum_by_term(flags.astype(float)) > 0
+
+    def term_sizes(self, coef: np.ndarray) -> np.ndarray:
+        """From a last axis of coefficients to each term's root mean square, outside block 0."""
+        squares = [coef[..., block.columns] ** 2 @ block.spectrum for block in self.blocks]
+        return np.sqrt(self._sum_by_term(np.stack(squares, axis=-1)))
+
+    def _sum_by_term(self, values: np.ndarray) -> np.ndarray:
+        out = np.zeros((*values.shape[:-1], self.n_terms))
+        for b, block in enumerate(self.blocks[1:], 1):
+            out[..., block.term] += values[..., b]
+        return out
 
     def predictor(self, coef: np.ndarray) -> np.ndarray:
         """X @ coef, without the offset."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from pygamsel.errors import GAMError, warn
 from pygamsel.formula.checks import check_finite
 from pygamsel.formula.columns import as_pandas, is_vector, read_column
-from pygamsel.formula.factors import missing_rows
+from pygamsel.formula.factors import as_factor, missing_rows
 from pygamsel.formula.nodes import Node, names
 from pygamsel.formula.operations import numbers
 from pygamsel.formula.table import Table
@@ -42,6 +43,25 @@ def read_argument(argument: Any, what: str, table: Table) -> tuple[str, Numeric]
         raise GAMError(f"{what} cannot be used: {error}.") from None
     check_finite(numeric, what, table)
     return what, numeric
+
+
+def row_labels(argument: Any, what: str, table: Table, kept: np.ndarray) -> Any:
+    """A column's name or a label for each row as codes for the kept rows; anything else as it is."""
+    if isinstance(argument, str):
+        values = table.column(argument)
+    elif is_vector(argument):
+        table.check_aligned(argument, f"The {what} argument")
+        values = read_column(as_pandas(argument), f"The {what} argument")
+    elif argument is None or isinstance(argument, Integral):
+        return argument
+    else:
+        raise GAMError(
+            f"{what} cannot be {argument!r}. Give a column's name or a label for each row."
+        )
+    codes = as_factor(values).codes[kept]
+    if (codes < 0).any():
+        raise GAMError(f"{what} is missing in {table.row_name(int(kept[codes.argmin()]))}.")
+    return codes
 
 
 def weighted_rows(weights: np.ndarray, what: str, table: Table) -> np.ndarray:

@@ -15,6 +15,17 @@ from pygamsel.methods.base import Method
 METHODS = {
     "bayes": ("bayes", "Bayes"),
     "reml": ("reml", "Reml"),
+    "group_lasso": ("path", "GroupLasso"),
+    "spam": ("path", "Spam"),
+    "adaptive_group_lasso": ("path", "AdaptiveGroupLasso"),
+    "group_scad": ("path", "GroupScad"),
+    "hgam": ("path", "Hgam"),
+    "cosso": ("path", "Cosso"),
+    "acosso": ("path", "Acosso"),
+    "land": ("path", "Land"),
+    "vanish": ("path", "Vanish"),
+    "parsimonious": ("path", "Parsimonious"),
+    "gamsel": ("path", "Gamsel"),
 }
 
 

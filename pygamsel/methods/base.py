@@ -18,6 +18,8 @@ class Method(ABC):
     """A frozen dataclass of options with one `fit`. It checks them in `__post_init__`."""
 
     families: ClassVar[tuple[str, ...]]
+    # Options that may be a column's name or a label for each row. `fit` finds them as codes.
+    row_options: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def fit(self, design: Design, runtime: Runtime) -> Estimate: ...

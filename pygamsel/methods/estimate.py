@@ -21,6 +21,21 @@ class Chains:
 
 
 @dataclass(frozen=True)
+class Path:
+    """A sequence of fits, from the emptiest on. Setting `option` to one of `values` gives that fit."""
+
+    option: str
+    values: np.ndarray
+    chosen: int
+    sizes: np.ndarray  # x terms: each one's root mean square on the predictor's scale
+    edf: np.ndarray
+    score_name: str
+    score: np.ndarray  # what chose among them, lower being better; NaN if nothing did
+    error: np.ndarray  # its standard error, or NaN
+    others: dict[str, float] = field(default_factory=dict)  # further options, as they were tuned
+
+
+@dataclass(frozen=True)
 class TermTest:
     """A test that a smooth or a random effect is zero."""
 
@@ -42,6 +57,7 @@ class Estimate:
     block_sd: np.ndarray | None = None  # a block: the tau of u ~ N(0, tau^2 I), or NaN
     uncertainty: Uncertainty | None = None
     chains: Chains | None = None
+    path: Path | None = None
     tests: dict[int, TermTest] = field(default_factory=dict)  # by the position of the term
     family: Family | None = None  # the design's, with its shape, if that was estimated
     converged: bool = True

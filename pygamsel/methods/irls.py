@@ -123,5 +123,3 @@ def pearson_scale(design: Design, coef: np.ndarray, edf: float) -> float:
         return float(pearson)
     slope = (family.variance(mean * 1.0001) - family.variance(mean * 0.9999)) / (2e-4 * mean)
     return float(pearson / (1 + max(np.mean(slope * residual / variance), -0.9)))
-
-

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pygamsel.design import Design
+from pygamsel.design import Block, Design
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.columns import Columns
 from pygamsel.numerics.gram import Gram
@@ -69,6 +70,23 @@ class Workspace:
         rest = self._raw(right)
         return self._raw(left).cross(rest, weights)
 
+    def curvature(self, block: Block) -> float:
+        """The largest eigenvalue of a block's cross-products, relative to its spectrum."""
+        columns = np.arange(block.start, block.start + block.size)
+        if block.indexed:
+            return float(np.max(self.diagonal()[columns] / block.spectrum))
+        return float(np.linalg.eigvalsh(self.cross(columns, columns))[-1])
+
+    def diagonal(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """Each column's sum of squares."""
+        columns = self.columns
+        if not columns.on_rows:
+            return Gram(columns.matrix, columns.tail).diagonal
+        weights = np.ones(columns.matrix.shape[1]) if weights is None else weights
+        dense = np.einsum("ij,ij,j->i", columns.matrix, columns.matrix, weights)
+        squares = [replace(index, values=index.values**2) for _, index in self._indexes]
+        return np.concatenate([dense, *(index.sums(weights) for index in squares)])
+
     def _raw(self, chosen: np.ndarray) -> Banded:
         matrix = self.columns.matrix
         if not len(chosen) or chosen.max() < len(matrix):
@@ -106,6 +124,36 @@ class LeastSquares:
 
     def residual(self, coef: np.ndarray) -> np.ndarray:
         return self.target - self.workspace.product(coef)
+
+    def residual_squares(self, coef: np.ndarray) -> np.ndarray:
+        """For each row of `coef`."""
+        columns = self.workspace.columns
+        if columns.on_rows:
+            return np.array([np.sum(self.residual(own) ** 2) for own in coef])
+        fitted = (Gram(columns.matrix, columns.tail) @ coef.T).T
+        explained = np.einsum("ij,ij->i", coef, 2 * self.target - fitted)
+        return np.maximum(self.total - explained, 1e-13 * self.total)
+
+    def on_subsets(self, design: Design, subsets: Sequence[np.ndarray]) -> list[LeastSquares]:
+        """The cross-products over each set of rows."""
+        weights = design.response.weights
+        y = design.response.y - design.response.offset - self.level
+        small = design.size == design.dense_size and design.n * design.size <= 5_000_000
+        scaled = design.dense_columns().T * np.sqrt(weights)[:, None] if small else None
+        parts = []
+        for rows in subsets:
+            if scaled is None:
+                own = design.take(rows)
+                gram, target = own.gram(weights[rows]), own.scores(weights[rows] * y[rows])
+            else:
+                part = scaled[rows]
+                gram, target = (
+                    Gram(part.T @ part, np.zeros(0)),
+                    np.sqrt(weights[rows]) * y[rows] @ part,
+                )
+            total = float(weights[rows] @ y[rows] ** 2)
+            parts.append(LeastSquares(Workspace.of_gram(design, gram), target, total, self.level))
+        return parts
 
 
 def prefers_rows(design: Design) -> bool:

@@ -32,3 +32,22 @@ def psd_root(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
     keep = values > 1e-14 * values.max(initial=0)
     return (vectors[:, keep] * np.sqrt(values[keep])).T
+
+
+def ridge_for_df(spectrum: np.ndarray, df: float, *, residual: bool = False) -> float:
+    """The ridge that gives a diagonal block these degrees of freedom, or 0 if it has no more.
+
+    They are tr(S) of its smoother S, or with `residual`, tr(2S - S'S).
+    """
+    spectrum = spectrum[spectrum > 1e-14 * spectrum.max(initial=0)]
+    if df >= len(spectrum):
+        return 0.0
+    log_ridge = np.log(np.sort(spectrum)[-max(round(df), 1)])
+    for _ in range(200):  # Newton's method, in short steps
+        share = spectrum / (spectrum + np.exp(log_ridge))
+        excess = (share * (2 - share) if residual else share).sum() - df
+        slope = share @ (2 * (1 - share) ** 2 if residual else 1 - share)
+        log_ridge += min(max(excess / slope, -1), 1)
+        if abs(excess) < 1e-11:
+            break
+    return float(np.exp(log_ridge))

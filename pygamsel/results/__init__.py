@@ -1,5 +1,6 @@
 """What a fit returns: the same object for every method."""
 
-from pygamsel.results.results import GAMResults, build_results
+from pygamsel.results.record import Training
+from pygamsel.results.results import GAMResults
 
-__all__ = ["GAMResults", "build_results"]
+__all__ = ["GAMResults", "Training"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from pygamsel.design import Compiled
 from pygamsel.errors import GAMError
 from pygamsel.formula import Numeric
-from pygamsel.methods.estimate import Estimate, TermTest
+from pygamsel.methods.base import Method
+from pygamsel.methods.estimate import Estimate, Path, TermTest
+from pygamsel.methods.runtime import Runtime
 from pygamsel.methods.uncertainty import Uncertainty
 from pygamsel.results.coefficients import Coefficients, coefficients
 from pygamsel.results.sketch import Sketch, sketch
@@ -40,6 +42,7 @@ class Record:
     importance: np.ndarray
     sketches: dict[str, Sketch]  # by numeric variable
     tests: dict[int, TermTest]
+    path: Path | None
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,15 @@ class Training:
     compiled: Compiled
     method: str
     estimate: Estimate
+    fitter: Method | None = None  # with `runtime`, what would give the estimate again
+    runtime: Runtime = field(default_factory=Runtime)
+
+    @property
+    def path(self) -> Path | None:
+        return self.estimate.path
 
     def record(self) -> Record:
-        return Record(**{field.name: getattr(self, field.name) for field in fields(Record)})
+        return Record(**{x.name: getattr(self, x.name) for x in fields(Record)})
 
     @cached_property
     def structure(self) -> Structure:
@@ -129,6 +138,11 @@ def with_rows(fit: Fit, what: str) -> Training:
 
 def not_given(fit: Fit, what: str, needs: str, method: str = "bayes") -> GAMError:
     """The error for something that the fit's method does not provide."""
+    if needs == "standard errors":
+        return GAMError(
+            f"{what} needs {needs}, which method {fit.solution.method!r} does not give. Call"
+            " bootstrap() first, or fit by method 'bayes' or 'reml'."
+        )
     return GAMError(
         f"{what} needs {needs}, which method {fit.solution.method!r} does not give. Method"
         f" {method!r} does: fit the formula, or selected_formula(), with it."

@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pygamsel.design import Compiled
-from pygamsel.errors import GAMError
 from pygamsel.families import Family
-from pygamsel.methods.estimate import Estimate
 from pygamsel.results import effects, inclusion, prediction
 from pygamsel.results.diagnostics import DiagnosticMethods
-from pygamsel.results.record import Fit, Training
+from pygamsel.results.refitting import Refitting
 from pygamsel.results.regression import RegressionAttributes
 
 if TYPE_CHECKING:
@@ -21,7 +18,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class GAMResults(RegressionAttributes, DiagnosticMethods):
+class GAMResults(RegressionAttributes, DiagnosticMethods, Refitting):
     """A fitted additive model, as `GAM.fit` and `gam` return it for every method.
 
     Examples
@@ -41,9 +38,6 @@ class GAMResults(RegressionAttributes, DiagnosticMethods):
     >>> fit.partial_effect("s(a)").columns.tolist()
     ['a', 'effect', 'se', 'lower', 'upper']
     """
-
-    def __init__(self, fit: Fit) -> None:
-        self._fit = fit
 
     def __repr__(self) -> str:
         return f"<GAMResults {self.formula!r}, {self.family.name}, method {self.method!r}>"
@@ -207,13 +201,3 @@ class GAMResults(RegressionAttributes, DiagnosticMethods):
         from pygamsel.results.plots.checks import plot_trace
 
         return plot_trace(self._fit)
-
-    def plot_path(self) -> Figure:
-        """Draw the terms along the path of a method that follows one."""
-        raise GAMError(
-            f"Method {self.method!r} has no path. plot_inclusion() shows what it selected."
-        )
-
-
-def build_results(compiled: Compiled, method: str, estimate: Estimate) -> GAMResults:
-    return GAMResults(Training(compiled, method, estimate))

@@ -10,7 +10,7 @@ import pytest
 from pygamsel.methods.estimate import Chains, Estimate
 from pygamsel.methods.uncertainty import Draws, Normal
 from pygamsel.model import GAM
-from pygamsel.results import build_results
+from pygamsel.results import GAMResults, Training
 
 matplotlib.use("Agg")
 
@@ -80,7 +80,7 @@ def fit():
             estimate = sampled(compiled.design, estimate)
         if gives == "point":
             estimate = replace(estimate, uncertainty=None, block_sd=None)
-        return build_results(compiled, "ridge", estimate)
+        return GAMResults(Training(compiled, "ridge", estimate))
 
     return run
 

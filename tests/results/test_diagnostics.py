@@ -8,7 +8,7 @@ from scipy import linalg, stats
 
 from pygamsel import GAMError
 from pygamsel.methods.estimate import TermTest
-from pygamsel.results import bands, build_results
+from pygamsel.results import GAMResults, Training, bands
 
 
 @pytest.mark.parametrize("gives", ["normal", "draws"])
@@ -148,7 +148,7 @@ def test_term_tests_reach_the_summary(fit, data):
     with pytest.raises(GAMError, match="'reml'"):
         plain.term_tests()
     estimate = replace(plain._fit.estimate, tests={1: TermTest(2.5, 7.25, 0.0421)})
-    results = build_results(plain._fit.compiled, "ridge", estimate)
+    results = GAMResults(Training(plain._fit.compiled, "ridge", estimate))
     assert results.term_tests().iloc[0, 1:].tolist() == [2.5, 7.25, 0.0421]
     text = str(results.summary())
     assert "0.042" in text and "p-values ignore" in text

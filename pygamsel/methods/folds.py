@@ -1,0 +1,51 @@
+"""Split the rows for cross-validation."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pygamsel.design import Design
+from pygamsel.errors import GAMError
+
+
+def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generator) -> np.ndarray:
+    """Each row's fold, from 0.
+
+    `folds` is a count or a code for each row of the model's data, and rows with one code in `groups`
+    stay together. So do copies of one row. Random folds of a binary response are stratified.
+    """
+    origin = np.arange(design.n) if design.origin is None else design.origin
+    if folds is None or isinstance(groups, Integral):
+        raise GAMError("folds must be a count or labels for the rows, and groups labels or None.")
+    if not isinstance(folds, Integral):
+        if groups is not None:
+            raise GAMError("Give either the folds themselves or groups, not both.")
+        labels = np.unique(folds[origin], return_inverse=True)[1]
+    elif int(folds) < 2:
+        raise GAMError(f"folds must be at least 2, not {folds}.")
+    else:
+        unit = np.unique(origin if groups is None else groups[origin], return_inverse=True)[1]
+        sizes = np.bincount(unit)
+        order = rng.permutation(len(sizes))
+        if design.family.name == "binomial":
+            share = np.bincount(unit, design.response.y) / sizes
+            order = order[np.argsort(share[order], kind="stable")]
+        elif groups is not None:
+            order = order[np.argsort(-sizes[order], kind="stable")]
+        dealt = np.empty(len(order), np.int64)
+        dealt[order] = np.arange(len(order)) % int(folds)
+        labels = dealt[unit]
+    if labels.max() == 0:
+        raise GAMError("Cross-validation needs at least 2 folds, but all rows are in one.")
+    return labels
+
+
+def fold_average(values: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over a last axis of folds, and its standard error. NaN without folds."""
+    if not len(shares):
+        return np.full(values.shape[:-1], np.nan), np.full(values.shape[:-1], np.nan)
+    mean = values @ shares
+    return mean, np.sqrt((values - mean[..., None]) ** 2 @ shares / (len(shares) - 1))

@@ -1,0 +1,90 @@
+"""REML as a step within other methods."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pygamsel.design import Block, Design
+from pygamsel.methods.estimate import Estimate
+from pygamsel.methods.reml import Reml
+from pygamsel.methods.reml.outer import Smoother
+from pygamsel.methods.reml.penalties import diagonalise
+from pygamsel.methods.runtime import Runtime
+
+_MAX_PILOT_COLUMNS = 800
+_PILOT_CURVES = 8
+
+
+def refit(design: Design, estimate: Estimate, runtime: Runtime) -> Estimate:
+    """The parts that are in, fitted again as if they stood outside sel()."""
+    chosen = [b for b in range(1, len(design.blocks)) if estimate.included[b]]
+    free = [b for b in chosen if not design.blocks[b].penalized]
+    if 2 * sum(design.blocks[b].size for b in [0, *free]) > design.n:
+        free = []  # too many to go without a penalty
+    rest = [b for b in chosen if b not in free]
+    fixed = replace(
+        design.blocks[0], spectrum=np.ones(sum(design.blocks[b].size for b in [0, *free]))
+    )
+    small, transform = _restrict(
+        design, [fixed, *(design.blocks[b] for b in rest)], [0, *free, *rest]
+    )
+    again = Reml().fit(small, runtime, with_tests=False)
+    edf, block_sd = np.zeros(len(design.blocks)), np.full(len(design.blocks), np.nan)
+    edf[[0, *free]] = [design.blocks[b].size for b in [0, *free]]
+    edf[rest] = again.edf[1:]
+    assert again.uncertainty is not None and again.block_sd is not None
+    block_sd[rest] = again.block_sd[1:]
+    note = "The selected parts were refitted by REML. Intervals and p-values ignore the selection."
+    return replace(
+        estimate,
+        coef=transform @ again.coef,
+        scale=again.scale,
+        edf=edf,
+        block_sd=block_sd,
+        uncertainty=again.uncertainty.transform(transform),
+        converged=estimate.converged and again.converged,
+        notes=(*estimate.notes, note),
+    )
+
+
+def forced_penalties(design: Design) -> dict[int, float]:
+    """A ridge parameter for each smooth or random effect outside sel(), from a pilot fit by REML.
+
+    The pilot has the terms under selection too, in a small basis, unless they are very many.
+    """
+    forced = [b for b, block in enumerate(design.blocks) if block.penalized and not block.selected]
+    if not forced:
+        return {}
+    blocks = {
+        b: replace(block, directions=None)
+        if block.indexed or not (block.selected and block.penalized)
+        else replace(block, directions=None, spectrum=block.spectrum[:_PILOT_CURVES])
+        for b, block in enumerate(design.blocks)
+    }
+    if sum(block.size for block in blocks.values() if block.selected) > _MAX_PILOT_COLUMNS:
+        blocks = {b: block for b, block in blocks.items() if not block.selected}
+    small, penalties, _ = diagonalise(_restrict(design, list(blocks.values()), list(blocks))[0])
+    rho = Smoother(penalties, "reml", 1.0).optimise(small, 30, lambda count: None).point.rho
+    ceiling = np.log(1e6) + np.log(
+        design.family.working(design.response, design.family.null_predictor(design.response))[
+            1
+        ].sum()
+    )
+    return {b: float(np.exp(min(rho[list(blocks).index(b) - 1], ceiling))) for b in forced}
+
+
+def _restrict(
+    design: Design, blocks: list[Block], sources: list[int]
+) -> tuple[Design, sparse.csr_array]:
+    """The design of these blocks, whose columns are the leading ones of the `sources` in turn."""
+    originals = [design.blocks[b] for b in sources]
+    merged = len(sources) - len(blocks) + 1  # the first block may gather several
+    sizes = [block.size for block in (*originals[:merged], *blocks[1:])]
+    columns = np.concatenate(
+        [old.start + np.arange(size) for old, size in zip(originals, sizes, strict=True)]
+    )
+    transform = sparse.eye_array(design.size, format="csc")[:, columns].tocsr()
+    return design.recombine(transform, blocks), transform

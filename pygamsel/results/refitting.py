@@ -1,0 +1,114 @@
+"""The calls that fit the model again: elsewhere on its path, or on resampled rows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from pygamsel.errors import GAMError
+from pygamsel.methods.base import Method
+from pygamsel.methods.estimate import Path
+from pygamsel.methods.runtime import Runtime
+from pygamsel.results.record import Fit, Training, not_given, with_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Refitting:
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+
+    def path(self) -> pd.DataFrame:
+        """The fits among which this one was chosen, from the emptiest on.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the penalty. It has the tuning `score`, its standard error `score_se`,
+            `edf`, `chosen`, and each selected term's root mean square under the term's label.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import stackloss
+        >>> from pygamsel import gam
+        >>> data = stackloss.load_pandas().data
+        >>> fit = gam("STACKLOSS ~ sel(AIRFLOW + ACIDCONC)", data, method="group_lasso")
+        >>> fit.path().columns.tolist()
+        ['score', 'score_se', 'edf', 'chosen', 'AIRFLOW', 'ACIDCONC']
+        >>> fit.at(fit.path().index[1]).selected_formula()
+        'STACKLOSS ~ AIRFLOW'
+        """
+        path, terms = self._path("path()"), self._fit.structure.terms
+        index = pd.Index(path.values, name=path.option)
+        figures = {"score": path.score, "score_se": path.error, "edf": path.edf}
+        frame = pd.DataFrame(figures, index).assign(chosen=index == index[path.chosen])
+        sizes = pd.DataFrame(path.sizes, index, [term.label for term in terms])
+        return pd.concat([frame, sizes.loc[:, [term.spec.selected for term in terms]]], axis=1)
+
+    def at(self, value: float) -> Self:
+        """The results at another point of `path()`, or between its points."""
+        path = self._path("at()")
+        fit, fitter = self._refittable("at()")
+        options: dict[str, Any] = {path.option: value, **path.others}
+        fitter = replace(fitter, **options)
+        estimate = fitter.fit(fit.compiled.design, fit.runtime)
+        return type(self)(replace(fit, estimate=estimate, fitter=fitter))
+
+    def plot_path(self) -> Figure:
+        """Draw each term's size along the path, above the score that chose among the fits."""
+        from pygamsel.results.plots.path import plot_path
+
+        return plot_path(self._path("plot_path()"), self._fit.structure.terms)
+
+    def bootstrap(
+        self,
+        n: int = 200,
+        *,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """These results with percentile bands, and selection frequencies as probabilities.
+
+        Each resample of the rows is fitted afresh, tuning included. The estimate and the verdicts
+        stay this fit's. The bands show how the estimate varies; they do not undo its shrinkage.
+
+        Parameters
+        ----------
+        n : int
+            The number of resamples.
+        seed, n_jobs, progress
+            As for `GAM.fit`.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import engel
+        >>> from pygamsel import gam
+        >>> fit = gam("foodexp ~ sel(income)", engel.load_pandas().data, method="group_lasso")
+        >>> fit.bootstrap(20).inclusion_table()["p_included"].tolist()
+        [1.0]
+        """
+        from pygamsel.methods.bootstrap import bootstrap
+
+        fit, fitter = self._refittable("bootstrap()")
+        if fit.estimate.chains is not None:
+            raise GAMError(f"Method {fit.method!r} has a posterior, so it needs no bootstrap().")
+        if not isinstance(n, Integral) or n < 2:
+            raise GAMError(f"bootstrap() needs a whole number of at least 2 resamples, not {n!r}.")
+        runtime = Runtime(seed, n_jobs, progress)
+        estimate = bootstrap(fitter, fit.compiled.design, fit.estimate, n, runtime)
+        return type(self)(replace(fit, estimate=estimate))
+
+    def _path(self, what: str) -> Path:
+        if self._fit.path is None:
+            raise not_given(self._fit, what, "a path", "group_lasso")
+        return self._fit.path
+
+    def _refittable(self, what: str) -> tuple[Training, Method]:
+        fit = with_rows(self._fit, what)
+        assert fit.fitter is not None
+        return fit, fit.fitter
