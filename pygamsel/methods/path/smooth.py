@@ -58,8 +58,8 @@ class Cosso(RoughnessMethod):
 
 @dataclass(frozen=True)
 class Acosso(Cosso):
-    tune: str = "bic"
-    gamma: float = 1.0
+    tune: str = "aicc"
+    gamma: float = 2.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -38,7 +38,7 @@ class Parsimonious(RoughnessMethod):
 
 @dataclass(frozen=True)
 class Land(Parsimonious):
-    tune: str = "bic"
+    tune: str = "aicc"
     gamma: float = 2.0
 
     def __post_init__(self) -> None:
@@ -58,6 +58,7 @@ class Land(Parsimonious):
 
 @dataclass(frozen=True)
 class Gamsel(PathMethod):
+    tune: str = "cv1se"
     gamma: float = 0.4
 
     def __post_init__(self) -> None:
