@@ -37,7 +37,7 @@ def refit(design: Design, estimate: Estimate, runtime: Runtime) -> Estimate:
     edf[rest] = again.edf[1:]
     assert again.uncertainty is not None and again.block_sd is not None
     block_sd[rest] = again.block_sd[1:]
-    note = "The selected parts were refitted by REML. Intervals and p-values ignore the selection."
+    note = "The selected parts were refitted by REML."
     return replace(
         estimate,
         coef=transform @ again.coef,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
@@ -53,6 +53,8 @@ class Refitting:
         """The results at another point of `path()`, or between its points."""
         path = self._path("at()")
         fit, fitter = self._refittable("at()")
+        if not isinstance(value, Real):
+            raise GAMError(f"at() needs a number, as in the index of path(), not {value!r}.")
         options: dict[str, Any] = {path.option: value, **path.others}
         fitter = replace(fitter, **options)
         estimate = fitter.fit(fit.compiled.design, fit.runtime)
@@ -104,6 +106,8 @@ class Refitting:
         return type(self)(replace(fit, estimate=estimate))
 
     def _path(self, what: str) -> Path:
+        if not any(term.spec.selected for term in self._fit.structure.terms) and not self._fit.path:
+            raise GAMError(f"{what} needs a path, but the formula has no term inside sel().")
         if self._fit.path is None:
             raise not_given(self._fit, what, "a path", "group_lasso")
         return self._fit.path

@@ -40,9 +40,13 @@ def sobolev_root(term: Term, values: Mapping[str, Values]) -> np.ndarray | None:
 
 
 def _operator(x: np.ndarray) -> np.ndarray:
-    """Rows for the integral, the rise, and the second derivative at each inner point."""
+    """Rows for the integral, the rise, and the second derivative at each point (trapezoid rule)."""
     widths, identity = np.maximum(np.diff(x), 1e-12), np.eye(len(x))
     slopes = np.diff(identity, axis=0) / widths[:, None]
-    bends = np.diff(slopes, axis=0) / np.sqrt((widths[1:] + widths[:-1]) / 2)[:, None]
+    cells = (widths[1:] + widths[:-1]) / 2
+    bends = np.diff(slopes, axis=0) / cells[:, None]
+    ends = [2 * bends[0] - bends[1], 2 * bends[-1] - bends[-2]]
+    bends = np.vstack([ends[0], bends, ends[1]])
+    bends *= np.sqrt(np.r_[widths[0] / 2, cells, widths[-1] / 2])[:, None]
     integral = widths @ (identity[1:] + identity[:-1]) / 2
     return np.vstack([integral, identity[-1] - identity[0], bends])

@@ -5,13 +5,13 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.errors import ConvergenceWarning, warn
+from pygamsel.errors import ConvergenceWarning, GAMError, warn
 from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Estimate, Path
 from pygamsel.methods.folds import fold_labels
@@ -28,7 +28,7 @@ from pygamsel.methods.runtime import Runtime
 # The values of a method's further options, and the penalty on each selected group under them
 Candidate = tuple[dict[str, float], Sequence[Penalty]]
 
-_PRECISE = 1e-9
+_PRECISE, _ENOUGH = 1e-9, 1e-6  # relative to the gradient where the path begins
 _MAX_PASSES = 5000
 
 
@@ -79,14 +79,17 @@ class Problem:
         self, candidates: Sequence[Candidate], rule: str, level: float | None = None
     ) -> Solution:
         """The best of the candidates' paths by this rule; or at `level`, if that is given."""
+        if not self.selected:
+            candidates, level = candidates[:1], 1.0
         fixed = level is not None and len(candidates) == 1
         folds = self._folds if rule.startswith("cv") and not fixed else []
         paths = []
         with self.runtime.meter(None, "penalties") as tick:
             for options, penalties in candidates:
                 table = self.table(penalties)
+                edf_of = partial(self._edf, table)
                 trace = follow(
-                    self.loss, folds, table, self._bounds, rule, level, self.runtime, tick
+                    self.loss, folds, table, self._bounds, edf_of, rule, level, self.runtime, tick
                 )
                 paths.append((options, table, trace))
         rate: Callable[[Trace], int] = Trace.best if level is None else lambda t: len(t.levels) - 1
@@ -97,8 +100,20 @@ class Problem:
         solver = Solver.start(replace(self.loss, start=trace.coef[index]), table, self._bounds)
         tolerance = np.array([max(_PRECISE * trace.gradient_size, 1e-13 * self.loss.spread)])
         coef, gradients, converged = solver.solve(trace.levels[[index]], tolerance, _MAX_PASSES)
-        edf = column_edf(table, self.loss, coef, gradients)
+        if not converged:  # all but flat in some direction, as between near copies of a column
+            enough = tolerance * _ENOUGH / _PRECISE
+            coef, gradients, converged = solver.solve(trace.levels[[index]], enough, _MAX_PASSES)
+        edf = self._edf(table, coef, gradients)
         return Solution(options, table, trace, index, coef[0], edf[0], converged)
+
+    def _edf(self, table: Table, coef: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """A column that two groups share counts once."""
+        edf = column_edf(table, self.loss, coef, gradients)
+        source = np.concatenate([group.source for group in self.groups])
+        _, first, inverse = np.unique(source, return_index=True, return_inverse=True)
+        again = np.flatnonzero(first[inverse] != np.arange(len(source)))
+        edf[:, again] *= 1 - edf[:, first[inverse[again]]]
+        return edf
 
     @cached_property
     def _folds(self) -> list[Loss]:
@@ -108,7 +123,7 @@ class Problem:
 
     @cached_property
     def _bounds(self) -> np.ndarray:
-        """Each group's greatest curvature relative to its spectrum: 1 where that is its Gram matrix."""
+        """Each group's greatest curvature relative to its spectrum: 1 on orthogonal columns."""
         bounds = np.ones(len(self.groups))
         for g, block in enumerate(self.grouped.blocks):
             one_term = len({self.design.blocks[b].term for b in set(self.groups[g].owner)}) == 1
@@ -147,6 +162,9 @@ class PathMethod(Method):
         self._check_choice("tune", ("cv", "cv1se", *CRITERIA))
         self._check_between("penalty", 0)
         self._check_count("df", 2)
+        for name in ("refit", "split", "mcp"):
+            if not isinstance(value := getattr(self, name, False), bool | np.bool_):
+                raise GAMError(f"{name} must be True or False, not {value!r}.")
 
     def dimension(self, design: Design) -> int:
         """Of a smooth, its line included. It grows at the rate that suits a cubic spline."""
@@ -164,8 +182,8 @@ class PathMethod(Method):
         solution = problem.solve(self.candidates(problem), self.tune, self.penalty)
         if not solution.converged:
             warn(
-                "The solver has not converged. Pass a larger penalty, or drop terms that nearly"
-                " duplicate each other.",
+                "The solver has not converged. Terms may nearly duplicate each other, or separate"
+                " the outcomes. Pass a larger penalty, or drop some.",
                 ConvergenceWarning,
             )
         estimate = self._estimate(problem, solution)
@@ -184,23 +202,24 @@ class PathMethod(Method):
         facts = {"Tuning": self.tune if self.penalty is None else "fixed"}
         for name, value in ({"penalty": trace.levels[solution.index]} | options).items():
             facts[name.capitalize()] = f"{value:.4g}"
+        path = Path(
+            option="penalty",
+            values=trace.levels,
+            chosen=solution.index,
+            sizes=design.term_sizes((problem.transform @ trace.coef.T).T),
+            edf=trace.edf.sum(axis=1),
+            score_name=self.tune.removesuffix("1se"),
+            score=trace.score,
+            error=trace.error,
+            others=options,
+        )
         return Estimate(
             coef=coef,
             scale=scale,
             included=np.array([not b.selected or coef[b.columns].any() for b in design.blocks]),
             edf=edf,
             block_sd=block_sd,
-            path=Path(
-                option="penalty",
-                values=trace.levels,
-                chosen=solution.index,
-                sizes=design.term_sizes((problem.transform @ trace.coef.T).T),
-                edf=trace.edf.sum(axis=1),
-                score_name=self.tune.removesuffix("1se"),
-                score=trace.score,
-                error=trace.error,
-                others=options,
-            ),
+            path=path if problem.selected else None,
             converged=solution.converged,
-            facts=facts,
+            facts=facts if problem.selected else {},
         )

@@ -10,12 +10,13 @@ from pygamsel.design import Design
 from pygamsel.methods.path.groups import Group, selected_groups
 from pygamsel.methods.path.method import Candidate, PathMethod, Problem
 from pygamsel.methods.path.penalties import Concave, Norm, Penalty, Smoothed
+from pygamsel.methods.path.tuning import BARRED
 from pygamsel.numerics.linalg import ridge_for_df
 
 
 def adaptive_weight(pilot: np.ndarray, power: float = 1.0) -> float:
     """A group that the pilot left out stays out."""
-    return float(np.linalg.norm(pilot) ** -power) if pilot.any() else 1e60
+    return float(np.linalg.norm(pilot) ** -power) if pilot.any() else BARRED
 
 
 @dataclass(frozen=True)

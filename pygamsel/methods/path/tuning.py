@@ -15,7 +15,8 @@ from pygamsel.methods.path.solver import Solver
 from pygamsel.methods.runtime import Runtime
 
 STEPS_A_DECADE = 16
-_DECADES = 7
+_DECADES, _MOST_DECADES = 7, 14  # the second while a group has yet to enter
+BARRED = 1e60  # the weight of a group that never enters
 _CHUNK = 8  # levels between looks at the score
 _ROUGH = 5e-3  # tolerance along the path, relative to the gradient that lambda allows
 _MAX_PASSES = 120
@@ -45,6 +46,7 @@ def follow(
     folds: Sequence[Loss],
     table: Table,
     bounds: np.ndarray,
+    edf_of: Callable[[np.ndarray, np.ndarray], np.ndarray],
     rule: str,
     last: float | None,
     runtime: Runtime,
@@ -57,14 +59,15 @@ def follow(
     ]
     top, size = solvers[0].top()
     is_ridge = (table.kind == RIDGE).any()
-    steps = np.arange(_DECADES * STEPS_A_DECADE + 1) * (2 if is_ridge else 1)
+    steps = np.arange(_MOST_DECADES * STEPS_A_DECADE + 1) * (2 if is_ridge else 1)
     levels = top * 10.0 ** (-steps / STEPS_A_DECADE)
     if last is not None:
         levels = np.append(levels[levels > last * (1 + 1e-9)], last)
-    elif (table.kind == FREE).all():
-        levels = levels[:1]
     tolerances = (
-        _ROUGH * size * (np.full(len(levels), 0.02) if is_ridge else np.minimum(levels / top, 1))
+        _ROUGH * size * (np.full(len(levels), 0.02) if is_ridge else np.clip(levels / top, 1e-9, 1))
+    )
+    can_enter = np.repeat(
+        (table.kind != FREE) & (table.weight < BARRED), np.diff(loss.workspace.columns.starts)
     )
     design, pieces = loss.design, []
     weights = design.response.weights
@@ -75,7 +78,7 @@ def follow(
         done = list(runtime.map(_advance, tasks, brief=loss.work < 2e5))
         solvers = [solver for solver, _, _ in done]
         _, coef, gradients = done[0]
-        edf, deviance = column_edf(table, loss, coef, gradients), loss.deviance(coef)
+        edf, deviance = edf_of(coef, gradients), loss.deviance(coef)
         held = np.reshape([own for _, own, _ in done[1:]], (len(folds), len(coef)))
         pieces.append((coef, edf, deviance, held.T / (design.n * shares)))
         coef, edf, deviance, means = (np.concatenate(x) for x in zip(*pieces, strict=True))
@@ -89,7 +92,12 @@ def follow(
             since = len(score) - 1 - best
             rise, its_error = fold_average(means[-1] - means[best], shares)
             separated = deviance[-1] < min(1e-3 * deviance[0], 0.01 * design.n)
-            if since >= STEPS_A_DECADE or (since >= 4 and rise > 1.5 * its_error):
+            risen = since >= 4 and rise > 1.5 * its_error
+            turned = risen or (since >= STEPS_A_DECADE and score[-1] >= score[-2])
+            # After a dominant term the score may lie level, or rise, until the next is well in.
+            out = np.sum(coef[[best, -1 if risen else -5]][:, can_enter] == 0, axis=1)
+            waiting = out[1] >= max(out[0], 1)
+            if not waiting and (turned or len(score) > _DECADES * STEPS_A_DECADE):
                 break
             if separated and not design.family.has_scale:
                 break
@@ -104,7 +112,7 @@ def _advance(task: tuple[Solver, np.ndarray, np.ndarray]) -> tuple[Solver, np.nd
 
 
 def column_edf(table: Table, loss: Loss, coef: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-    """d fit / d response, a group at a time (Yuan and Lin): a norm shrinks all but its direction."""
+    """d fit / d response by group (Yuan and Lin): a norm shrinks all but its direction."""
     starts = loss.workspace.columns.starts
     group = np.repeat(np.arange(len(table.kind)), np.diff(starts))
     pull = table.spectrum * coef
