@@ -6,9 +6,12 @@ Those that never reach a method are mostly in tests/formula and tests/results.
 import pickle
 import re
 import tracemalloc
+import warnings
 from dataclasses import fields
+from functools import partial
 from io import BytesIO
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -23,8 +26,26 @@ pytestmark = pytest.mark.filterwarnings("error::pygamsel.GAMWarning")
 N, NOISE = 200, 0.2
 FORMULA = "y ~ sel(s(x) + s(z) + s(idle) + g)"
 VERDICTS = ["nonlinear", "linear", "zero", "included"]
-# Options that stop a method too early. One that cannot fail to converge has None.
+# Options that stop a method too early. One that has no such option has None.
 TOO_SHORT = {"reml": None, "bayes": {"sweeps": 20, "draws": 20}}
+PATH_METHODS = [name for name, (module, _) in METHODS.items() if module == "path"]
+# Options under which a method gives verdicts, where its defaults aim at prediction. With so little
+# noise, no tuning rule stops an unweighted convex penalty short of idle curvature: those are fixed.
+SELECTIVE = {
+    "group_lasso": {"split": True, "tune": "ebic", "refit": True},
+    "spam": {"split": True, "penalty": 0.2, "refit": True},
+    "adaptive_group_lasso": {"split": True, "tune": "ebic"},
+    "group_scad": {"split": True, "tune": "ebic"},
+    "hgam": {"split": True, "penalty": 0.2, "smoothness": 0.01, "refit": True},
+    "cosso": {"split": True, "penalty": 0.01, "refit": True},
+    "acosso": {"split": True, "tune": "ebic"},
+    "land": {"tune": "ebic"},
+    "vanish": {"split": True, "penalty": 0.3, "refit": True},
+    "parsimonious": {"penalty": 0.2, "ratio": 0.25, "refit": True},
+    "gamsel": {"penalty": 0.2, "refit": True},
+}
+# Options for data with next to no noise, where a small basis is all of the error.
+FLEXIBLE = {name: {"df": 15} for name in PATH_METHODS}
 
 
 @pytest.fixture(params=METHODS)
@@ -40,6 +61,22 @@ def fit(method):
         return gam(formula, data, family, method, n_jobs=1, **keywords)
 
     return run
+
+
+@pytest.fixture
+def select(fit, method):
+    return partial(fit, **SELECTIVE.get(method, {}))
+
+
+@pytest.fixture
+def may_not_converge():
+    warnings.simplefilter("ignore", ConvergenceWarning)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture
@@ -95,9 +132,9 @@ def test_mostly_zeros(fit, data):
     assert_near(results.fittedvalues, (x - 1) ** 2)
 
 
-def test_constant_column(fit, data):
+def test_constant_column(select, data):
     with pytest.warns(GAMWarning, match="Constant.*flat"):
-        results = fit("y ~ sel(.)", data[["y", "x", "z", "idle", "g"]].assign(flat=3.0))
+        results = select("y ~ sel(.)", data[["y", "x", "z", "idle", "g"]].assign(flat=3.0))
     assert verdicts(results) == [*VERDICTS, "zero"]
 
 
@@ -134,22 +171,22 @@ def test_level_in_one_row_is_missing_from_some_fold(fit, data):
     assert_near(fit(FORMULA, data).fittedvalues[1:], data.truth[1:])
 
 
-def test_c_insists_on_a_factor(fit, data):
+def test_c_insists_on_a_factor(select, data):
     data["code"] = data.g.map({"a": "1,5", "b": "12 kg", "c": "?"})
-    results = fit("y ~ sel(s(x) + s(z) + C(code))", data)
+    results = select("y ~ sel(s(x) + s(z) + C(code))", data)
     assert verdicts(results) == ["nonlinear", "linear", "included"]
 
 
 @pytest.mark.parametrize("kind", ["date", "zoned", "duration"])
-def test_dates_and_durations(fit, data, kind):
+def test_dates_and_durations(fit, select, data, kind):
     start = pd.Timestamp("2020-01-01", tz="Asia/Tokyo" if kind == "zoned" else None)
     spans = pd.to_timedelta(500 * data.x, "D")
     data["x"] = spans if kind == "duration" else start + spans
     results = fit(FORMULA, data)
-    assert verdicts(results) == VERDICTS
+    assert verdicts(select(FORMULA, data)) == VERDICTS
     assert_near(results.predict(data), data.truth)
-    line = fit("y ~ sel(s(x))", data.assign(y=spans.dt.days / 500 + data.noise))
-    assert verdicts(fit(line.selected_formula(), data)) == ["linear"]
+    line = select("y ~ sel(s(x))", data.assign(y=spans.dt.days / 500 + data.noise))
+    assert verdicts(select(line.selected_formula(), data)) == ["linear"]
     assert results.partial_effect("s(x)")["x"].dtype.kind == data.x.dtype.kind
     if kind == "zoned":
         assert "2023" in drawn(results.plot("s(x)"))
@@ -187,27 +224,28 @@ def test_zero_weights_leave_rows_out_of_the_knots_too(fit, data):
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e9)])
-def test_units_and_origins(fit, data, factor, shift):
+def test_units_and_origins(select, data, factor, shift):
     moved = data.assign(y=data.y * factor, x=data.x + shift, z=data.z + shift)
-    results = fit(FORMULA, moved)
+    penalty = select.keywords.get("penalty")  # which is in the response's units
+    results = select(FORMULA, moved, **({"penalty": penalty * factor} if penalty else {}))
     assert verdicts(results) == VERDICTS
-    assert_near(results.predict(moved) / factor, fit(FORMULA, data).fittedvalues, NOISE / 20)
+    assert_near(results.predict(moved) / factor, select(FORMULA, data).fittedvalues, NOISE / 20)
 
 
-def test_order_of_columns(fit, data):
-    results = fit("y ~ sel(.)", data[["g", "idle", "z", "x", "y"]])
+def test_order_of_columns(select, data):
+    results = select("y ~ sel(.)", data[["g", "idle", "z", "x", "y"]])
     assert verdicts(results) == VERDICTS[::-1]
-    assert_near(results.fittedvalues, fit(FORMULA, data).fittedvalues, NOISE / 20)
+    assert_near(results.fittedvalues, select(FORMULA, data).fittedvalues, NOISE / 20)
 
 
-@pytest.mark.filterwarnings("ignore::pygamsel.ConvergenceWarning")
+@pytest.mark.usefixtures("may_not_converge")
 def test_noiseless_response(fit, data):
     results = fit(FORMULA, data.assign(y=2 * data.z))
     assert_near(results.fittedvalues, 2 * data.z, 0.01)
     assert np.isfinite([results.llf, results.scale, *results.params]).all()
 
 
-@pytest.mark.filterwarnings("ignore::pygamsel.ConvergenceWarning")
+@pytest.mark.usefixtures("may_not_converge")
 def test_separated_response(fit, data):
     results = fit("z > 2.5 ~ sel(s(z) + s(idle))", data, "binomial")
     assert np.isfinite([results.llf, *results.params]).all()
@@ -215,30 +253,31 @@ def test_separated_response(fit, data):
 
 
 @pytest.mark.parametrize("level", [1e3, 1e6])
-def test_large_counts(fit, data, rng, level):
+def test_large_counts(fit, method, data, rng, level):
     exposure = rng.uniform(0.2, 5, N)
     mean = level * exposure * np.exp(0.3 * (data.x - 2.5) ** 2)
     data = data.assign(t=exposure, y=rng.poisson(mean))
-    results = fit("y ~ sel(s(x) + s(idle)) + offset(log(t))", data, "poisson")
+    formula = "y ~ sel(s(x) + s(idle)) + offset(log(t))"
+    results = fit(formula, data, "poisson", **FLEXIBLE.get(method, {}))
     assert results.converged and np.isfinite(results.llf)
     assert verdicts(results)[0] == "nonlinear"
     assert_near(results.fittedvalues / mean, 1, level**-0.5)
 
 
 @pytest.mark.parametrize("right", ["sel(s(idle))", "g", "1"])
-def test_models_with_little_in_them(fit, data, right):
-    results = fit(f"noise ~ {right}", data)
+def test_models_with_little_in_them(select, data, right):
+    results = select(f"noise ~ {right}", data)
     assert results.selected_formula() == ("noise ~ g" if right == "g" else "noise ~ 1")
     assert "Intercept" in str(results.summary())
     assert_near(results.predict(data), 0, NOISE / 4)
     assert drawn(results.plot())
 
 
-def test_no_intercept(fit, data):
-    results = fit("y ~ 0 + sel(z + s(idle))", data.assign(y=2 * data.z + data.noise))
+def test_no_intercept(select, data):
+    results = select("y ~ 0 + sel(z + s(idle))", data.assign(y=2 * data.z + data.noise))
     assert results.selected_formula() == "y ~ 0 + z"
     assert_allclose(results.params["z"], 2, atol=0.02)
-    empty = fit("noise ~ 0 + sel(s(idle))", data)
+    empty = select("noise ~ 0 + sel(s(idle))", data)
     assert_near(empty.predict(data), 0, NOISE / 4)
     with pytest.raises(GAMError, match="no formula is left to fit"):
         empty.selected_formula()
@@ -253,15 +292,15 @@ def test_more_coefficients_than_rows(fit, rng):
     assert_near(results.fittedvalues, truth, NOISE)
 
 
-def test_a_line_is_linear_and_an_idle_covariate_zero(fit, data):
-    results = fit("y ~ sel(s(z) + s(idle))", data.assign(y=2 * data.z + data.noise))
+def test_a_line_is_linear_and_an_idle_covariate_zero(select, data):
+    results = select("y ~ sel(s(z) + s(idle))", data.assign(y=2 * data.z + data.noise))
     assert verdicts(results) == ["linear", "zero"]
     assert_allclose(results.params["s(z)[linear]"], 2, atol=0.06)
 
 
-def test_correlated_covariates_are_both_kept(fit, data, rng):
+def test_correlated_covariates_are_both_kept(select, data, rng):
     a, b = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], N).T
-    results = fit("y ~ sel(s(a) + s(b))", {"a": a, "b": b, "y": a + b + data.noise})
+    results = select("y ~ sel(s(a) + s(b))", {"a": a, "b": b, "y": a + b + data.noise})
     assert verdicts(results) == ["linear", "linear"]
 
 
@@ -309,8 +348,12 @@ def test_markup_stays_text(fit, data):
     assert any(name in text for text in drawn(results.plot(name)))
 
 
-def test_not_converged(fit, method, data):
-    if (options := TOO_SHORT[method]) is None:
+def test_not_converged(fit, method, data, monkeypatch):
+    if method in PATH_METHODS:  # their limit is no option
+        monkeypatch.setattr("pygamsel.methods.path.method._MAX_PASSES", 1)
+        monkeypatch.setattr("pygamsel.methods.path.tuning._MAX_PASSES", 1)
+        options, data["z"] = {"penalty": 1e-4}, data.x + data.noise
+    elif (options := TOO_SHORT[method]) is None:
         pytest.skip(f"{method} always converges")
     with pytest.warns(ConvergenceWarning, match="|".join(options)):
         results = fit(FORMULA, data, **options)
