@@ -27,7 +27,8 @@ def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generato
     elif int(folds) < 2:
         raise GAMError(f"folds must be at least 2, not {folds}.")
     else:
-        unit = np.unique(origin if groups is None else groups[origin], return_inverse=True)[1]
+        unit = _repeats(design, origin) if groups is None else groups[origin]
+        unit = np.unique(unit, return_inverse=True)[1]
         sizes = np.bincount(unit)
         order = rng.permutation(len(sizes))
         if design.family.name == "binomial":
@@ -41,6 +42,19 @@ def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generato
     if labels.max() == 0:
         raise GAMError("Cross-validation needs at least 2 folds, but all rows are in one.")
     return labels
+
+
+def _repeats(design: Design, origin: np.ndarray) -> np.ndarray:
+    """One code for the rows that are evidently the same observation, entered more than once.
+
+    That is so where most rows have covariates of their own, and those that share them always share
+    the response too. A copy among the training rows would reward overfitting.
+    """
+    fingerprint = design.predictor(np.random.default_rng(0).normal(size=design.size))
+    _, first, pattern = np.unique(fingerprint, return_index=True, return_inverse=True)
+    y = design.response.y
+    evident = len(first) >= max(30, len(np.unique(origin)) / 3) and np.all(y[first][pattern] == y)
+    return origin[first][pattern] if evident else origin
 
 
 def fold_average(values: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -31,8 +31,17 @@ def block_scores(columns: Columns, block: int, residual: np.ndarray, out: np.nda
     if not columns.on_rows:
         copy(window(residual, start, stop), target)
     elif stop <= len(columns.matrix):
-        for k in range(len(target)):
-            target[k] = dot(columns.matrix[start + k], residual)
+        matrix, whole = columns.matrix, len(target) - len(target) % 5
+        for k in range(0, whole, 5):  # several streams at once hide the memory's latency
+            p, q, r = matrix[start + k], matrix[start + k + 1], matrix[start + k + 2]
+            s, t = matrix[start + k + 3], matrix[start + k + 4]
+            a = b = c = d = e = 0.0
+            for i in range(len(residual)):
+                x = residual[i]
+                a, b, c, d, e = a + p[i] * x, b + q[i] * x, c + r[i] * x, d + s[i] * x, e + t[i] * x
+            target[k], target[k + 1], target[k + 2], target[k + 3], target[k + 4] = a, b, c, d, e
+        for k in range(whole, len(target)):
+            target[k] = dot(matrix[start + k], residual)
     else:
         index = block - len(columns.starts) + 1 + len(columns.codes)
         codes, entries = columns.codes[index], columns.entries[index]

@@ -23,6 +23,9 @@ from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood, evaluate
 from pygamsel.numerics.views import by_reference, window
 
 HISTORY = 5  # passes between extrapolations
+SHUFFLED = 24  # passes at each level
+TRIAL, BEFORE = HISTORY + 1, HISTORY + 2  # further rows of the past
+TREND = 0.9  # of the last change; steps shorten as lambda falls
 IDLE, LIKELY, ACTIVE = 0, 1, 2
 
 
@@ -35,11 +38,12 @@ class Descent(NamedTuple):
     score: np.ndarray  # each row's; the same array as `linear` for least squares
     curvature: np.ndarray  # a group: a bound on the loss's, relative to the spectrum
     status: np.ndarray  # a group
+    order: np.ndarray  # of the groups
     gradient: np.ndarray  # a column: as of its group's last visit
     vectors: np.ndarray  # 3 x columns
     rows: np.ndarray  # 3 x rows
     work: np.ndarray
-    past_coef: np.ndarray  # (HISTORY + 2) x columns
+    past_coef: np.ndarray  # (HISTORY + 3) x columns
     past_linear: np.ndarray
     system: np.ndarray  # HISTORY x (HISTORY + 1)
 
@@ -61,7 +65,7 @@ def descend(
     table, state = by_reference(table), by_reference(state)
     if likelihood.code != LEAST_SQUARES:
         evaluate(likelihood, state.linear, state.rows[1], state.score)
-    converged = True
+    converged, order, seed = True, state.order, 1
     for index in range(len(levels)):
         level, tolerance = levels[index], tolerances[index]
         for g in range(len(table.kind)):
@@ -70,11 +74,19 @@ def descend(
                 state.status[g] = _would_enter(
                     columns, table, state, g, level * max(2 - slack, 0.5)
                 )
+        _follow_trend(columns, likelihood, table, state, level)
         # Settle the active groups; then look at the likely ones, and last at all the others.
         lowest, highest, passes, stored = LIKELY, ACTIVE, 0, 0
         while True:
             largest = 0.0
-            for g in range(len(table.kind)):
+            # A random order is much faster where all columns share a common factor. Should that
+            # not do, extrapolation takes over, which needs the same order from pass to pass.
+            if passes < SHUFFLED or stored == 0:
+                for i in range(1, len(order)):
+                    seed = (seed * 1103515245 + 12345) % 2**31
+                    j = (seed >> 8) % (i + 1)
+                    order[i], order[j] = order[j], order[i]
+            for g in order:
                 if lowest <= state.status[g] <= highest:
                     largest = max(largest, _update(columns, likelihood, table, state, g, level))
             passes += 1
@@ -88,8 +100,7 @@ def descend(
                 copy(state.linear, state.past_linear[stored])
                 stored += 1
                 if stored > HISTORY:
-                    if table.has_objective:
-                        _extrapolate(columns, likelihood, table, state, level)
+                    _extrapolate(columns, likelihood, table, state, level)
                     stored = 0
             elif lowest == IDLE:
                 break
@@ -201,7 +212,7 @@ def _extrapolate(
     total = 0.0
     for i in range(HISTORY):
         total += system[i, HISTORY] / system[i, i]
-    coef, linear = past[HISTORY + 1], state.past_linear[HISTORY + 1]
+    coef, linear = past[TRIAL], state.past_linear[TRIAL]
     fill(coef, 0.0)
     fill(linear, 0.0)
     for i in range(HISTORY):
@@ -210,7 +221,29 @@ def _extrapolate(
             return
         add_multiple(share, past[i + 1], coef)
         add_multiple(share, state.past_linear[i + 1], linear)
-    change = 0.0
+    _move_if_better(columns, likelihood, table, state, level)
+
+
+@inner
+def _follow_trend(
+    columns: Columns, likelihood: Likelihood, table: Table, state: Descent, level: float
+) -> None:
+    """Start a level from the line through the last two solutions."""
+    for side in range(2):
+        now, past = (state.linear, state.past_linear) if side else (state.coef, state.past_coef)
+        trial, before = past[TRIAL], past[BEFORE]
+        for k in range(len(now)):
+            trial[k], before[k] = now[k] + TREND * (now[k] - before[k]), now[k]
+    _move_if_better(columns, likelihood, table, state, level)
+
+
+@inner
+def _move_if_better(
+    columns: Columns, likelihood: Likelihood, table: Table, state: Descent, level: float
+) -> None:
+    if not table.has_objective:
+        return
+    coef, linear, change = state.past_coef[TRIAL], state.past_linear[TRIAL], 0.0
     for side in range(2):
         own, vector = (coef, linear) if side else (state.coef, state.linear)
         if likelihood.code != LEAST_SQUARES:
@@ -222,10 +255,9 @@ def _extrapolate(
         change = loss * state.unit - change
         for g in range(len(table.kind)):
             start, stop = columns.starts[g], columns.starts[g + 1]
-            if state.status[g] != IDLE:
-                change += penalty_value(
-                    table, g, start, level, window(own, start, stop), state.work
-                )
+            part = window(own, start, stop)
+            if dot(part, part) > 0:
+                change += penalty_value(table, g, start, level, part, state.work)
     if change < 0:
         copy(coef, state.coef)
         copy(linear, state.linear)

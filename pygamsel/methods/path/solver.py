@@ -31,12 +31,13 @@ class Solver:
             score=linear if loss.is_exact else np.zeros_like(linear),
             curvature=curvature.copy(),
             status=np.full(groups, ACTIVE),
+            order=np.arange(groups),
             gradient=np.zeros_like(coef),
             vectors=np.zeros((3, len(coef))),
             rows=np.zeros((3, 0 if loss.is_exact else len(linear))),
             work=np.zeros((4, len(table.members) + len(table.members_at))),
-            past_coef=np.zeros((HISTORY + 2, len(coef))),
-            past_linear=np.zeros((HISTORY + 2, len(linear))),
+            past_coef=np.tile(coef, (HISTORY + 3, 1)),
+            past_linear=np.tile(linear, (HISTORY + 3, 1)),
             system=np.zeros((HISTORY, HISTORY + 1)),
         )
         return cls(loss, table, state)

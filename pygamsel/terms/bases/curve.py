@@ -90,7 +90,7 @@ def is_whole(value: Any, least: int, most: int) -> bool:
 
 def quantiles(distinct: np.ndarray, count: int) -> np.ndarray:
     """Of the distinct values, so that ties never put two knots in one place."""
-    ranks = np.arange(count) * (len(distinct) - 1) / (count - 1)
+    ranks = np.arange(count) * (len(distinct) - 1) / max(count - 1, 1)
     return np.interp(ranks, np.arange(len(distinct)), distinct)
 
 
