@@ -3,7 +3,7 @@
 from pygamsel import families
 from pygamsel.errors import ConvergenceWarning, GAMError, GAMWarning
 from pygamsel.model import GAM, gam
-from pygamsel.results import GAMResults
+from pygamsel.results import GAMResults, StabilitySelection
 
 __version__ = "0.1.0"
 
@@ -13,6 +13,7 @@ __all__ = [
     "GAMError",
     "GAMResults",
     "GAMWarning",
+    "StabilitySelection",
     "families",
     "gam",
 ]

@@ -3,6 +3,7 @@
 from pygamsel.families.base import Family
 from pygamsel.families.counts import NegativeBinomial, Poisson, QuasiPoisson
 from pygamsel.families.exponential import Binomial, Gamma, Gaussian
+from pygamsel.families.robust import Huber
 from pygamsel.families.tweedie import Tweedie
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "Family",
     "Gamma",
     "Gaussian",
+    "Huber",
     "NegativeBinomial",
     "Poisson",
     "QuasiPoisson",

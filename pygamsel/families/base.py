@@ -60,6 +60,20 @@ class Family(ABC):
     def with_shape(self, value: float) -> Family:
         raise GAMError(f"The {self.name} family has no shape to set.")
 
+    def fit_shape(self, response: Response, eta: np.ndarray) -> float:
+        """The shape that suits these residuals: by default the most likely."""
+        from scipy.optimize import minimize_scalar
+
+        def misfit(log_shape: float) -> float:
+            return -self.with_shape(np.exp(log_shape)).log_likelihoods(response, eta, 1.0).sum()
+
+        return float(np.exp(minimize_scalar(misfit, bounds=(-7, 10), method="bounded").x))
+
+    @property
+    def loss_parameter(self) -> float:
+        """The one number that the compiled likelihood needs besides the data, at scale 1."""
+        return 1.0
+
     @property
     def predictor_range(self) -> tuple[float, float]:
         """The open interval in which the linear predictor gives a possible mean."""

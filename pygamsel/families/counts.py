@@ -130,6 +130,10 @@ class NegativeBinomial(_Counts):
         return NegativeBinomial(value, self.link)
 
     @property
+    def loss_parameter(self) -> float:
+        return 1 / self._theta
+
+    @property
     def _theta(self) -> float:
         return self.theta or 1.0
 

@@ -8,12 +8,23 @@ from pygamsel.errors import GAMError, unknown
 from pygamsel.families.base import Family
 from pygamsel.families.counts import NegativeBinomial, Poisson, QuasiPoisson
 from pygamsel.families.exponential import Binomial, Gamma, Gaussian
+from pygamsel.families.robust import Huber
 from pygamsel.families.tweedie import Tweedie
 
 FAMILIES: dict[str, type[Family]] = {
     family.name: family
-    for family in (Gaussian, Binomial, Poisson, Gamma, NegativeBinomial, QuasiPoisson, Tweedie)
+    for family in (
+        Gaussian,
+        Binomial,
+        Poisson,
+        Gamma,
+        NegativeBinomial,
+        QuasiPoisson,
+        Tweedie,
+        Huber,
+    )
 }
+EXPONENTIAL = tuple(name for name in FAMILIES if name != "huber")  # the quasi-Poisson included
 _ALIASES = dict.fromkeys(("nb", "negbin", "negativebinomial"), NegativeBinomial.name)
 
 

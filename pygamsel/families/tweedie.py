@@ -55,6 +55,10 @@ class Tweedie(Family):
     def start(self, response: Response) -> np.ndarray:
         return self.link_function(response.y + response.y.mean() / 10)
 
+    @property
+    def loss_parameter(self) -> float:
+        return self.power
+
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return mean**self.power
 

@@ -15,6 +15,8 @@ from pygamsel.methods.base import Method
 METHODS = {
     "bayes": ("bayes", "Bayes"),
     "reml": ("reml", "Reml"),
+    "boost": ("boost", "Boost"),
+    "stepwise": ("stepwise", "Stepwise"),
     "group_lasso": ("path", "GroupLasso"),
     "spam": ("path", "Spam"),
     "adaptive_group_lasso": ("path", "AdaptiveGroupLasso"),

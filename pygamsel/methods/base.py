@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar
+
+import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.errors import GAMError, unknown
@@ -23,6 +26,15 @@ class Method(ABC):
 
     @abstractmethod
     def fit(self, design: Design, runtime: Runtime) -> Estimate: ...
+
+    def entering(self, design: Design, runtime: Runtime) -> Iterator[np.ndarray]:
+        """For a method with a path: which blocks are in, at each step from the empty model on."""
+        raise NotImplementedError
+
+    def _check_flags(self, *names: str) -> None:
+        for name in names:
+            if not isinstance(value := getattr(self, name, False), bool | np.bool_):
+                raise GAMError(f"{name} must be True or False, not {value!r}.")
 
     def _check_count(self, name: str, least: int = 1) -> None:
         value = getattr(self, name)

@@ -44,6 +44,25 @@ def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generato
     return labels
 
 
+def resamples(
+    design: Design, kind: str, folds: Any, groups: Any, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """How often each row is in each training set: of "cv", of "bootstrap", or a "subsample" of half."""
+    if kind == "cv":
+        labels = fold_labels(design, folds, groups, rng)
+        return [(labels != k).astype(np.int8) for k in range(labels.max() + 1)]
+    if not isinstance(folds, Integral) or int(folds) < 2:
+        raise GAMError(f'With tune="{kind}", folds is the number of resamples: at least 2.')
+    if kind == "subsample":
+        return [fold_labels(design, 2, groups, rng).astype(np.int8) for _ in range(folds)]
+    unit = fold_labels(design, design.n, groups, rng)
+    count, drawn = unit.max() + 1, []
+    while len(drawn) < int(folds):
+        counts = np.bincount(rng.integers(count, size=count), minlength=count)
+        drawn += [] if counts.all() else [counts[unit]]
+    return drawn
+
+
 def _repeats(design: Design, origin: np.ndarray) -> np.ndarray:
     """One code for the rows that are evidently the same observation, entered more than once.
 

@@ -10,15 +10,18 @@ CRITERIA = ("aic", "aicc", "bic", "ebic", "gcv", "cp")
 
 
 def information_criterion(
-    name: str, design: Design, deviance: np.ndarray, edf: np.ndarray
+    name: str, design: Design, deviance: np.ndarray, edf: np.ndarray, least: float | None = None
 ) -> np.ndarray:
-    """Lower is better. Infinite for a fit that leaves too few degrees of freedom to judge it."""
+    """Lower is better. Infinite for a fit that leaves too few degrees of freedom to judge it.
+
+    The smallest fit, whose degrees of freedom are `least` or the least given, is always judged.
+    """
     n, has_scale = design.n, design.family.has_scale
     deviance, left = np.maximum(deviance, np.finfo(float).tiny), np.maximum(n - edf, 1e-9)
     gcv = n * deviance / left**2
     # With a scale to estimate, these fall without bound as a fit comes to interpolate.
     most = n / 2 if has_scale and name in ("aic", "bic", "ebic", "cp") else n - 2
-    usable = edf <= max(most, edf.min())
+    usable = edf <= max(most, edf.min() if least is None else least)
     if name == "gcv":
         score = gcv
     elif name == "cp":

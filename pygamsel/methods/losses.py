@@ -8,10 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.errors import GAMError
 from pygamsel.methods.irls import null_coefficients
 from pygamsel.methods.workspace import LeastSquares, Workspace
-from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood
 
 
@@ -19,8 +17,7 @@ def compiled_likelihood(design: Design) -> Likelihood:
     """At scale 1, so that its score is the family's."""
     family, response = design.family, design.response
     likelihood = Likelihood.of(family.name, family.link, response.y, response.weights)
-    theta = getattr(family, "theta", None)
-    return likelihood._replace(dispersion=np.array([1 / theta if theta else 1.0]))
+    return likelihood._replace(dispersion=np.array([family.loss_parameter]))
 
 
 @dataclass(frozen=True)
@@ -50,8 +47,6 @@ class Loss:
     @classmethod
     def _on_rows(cls, design: Design, workspace: Workspace) -> Loss:
         family, response = design.family, design.response
-        if family.estimates_shape:
-            raise GAMError("This method needs theta: pass family=NegativeBinomial(theta=...).")
         score, information = family.working(response, family.null_predictor(response))
         mass = float(information.sum())
         spread = np.sqrt(np.sum(score**2 / information) / mass)
@@ -81,38 +76,29 @@ class Loss:
         family, response = self.design.family, self.design.response.take(rows)
         return np.array([family.deviances(response, self.linear(b)[rows]).sum() for b in coef])
 
-    def hold_out(self, held: Sequence[np.ndarray]) -> list[Loss]:
-        """The loss without each of these sets of rows."""
+    def reweighted(self, resamples: Sequence[np.ndarray]) -> list[Loss]:
+        """The loss with each row counted so many times. Rows counted zero times are held out."""
         design, weights = self.design, self.design.response.weights
-        shares = [1 - weights[rows].sum() / weights.sum() for rows in held]
+        held = [np.flatnonzero(counts == 0) for counts in resamples]
+        shares = [float(weights @ counts / weights.sum()) for counts in resamples]
+        losses = []
         if self.squares is None or self.workspace.columns.on_rows:
-            # The rows stay where they are, with weight zero.
-            whole = (
-                self if self.squares is None else self._on_rows(design, Workspace.of_rows(design))
-            )
-            losses = []
-            for rows, share in zip(held, shares, strict=True):
-                kept = whole.likelihood.weights.copy()
-                kept[rows] = 0
-                likelihood = whole.likelihood._replace(weights=kept)
+            whole = self._on_rows(design, Workspace.of_rows(design)) if self.squares else self
+            for counts, rows, share in zip(resamples, held, shares, strict=True):
+                likelihood = whole.likelihood._replace(weights=weights * counts)
                 losses.append(
                     replace(whole, likelihood=likelihood, mass=share * whole.mass, held=rows)
                 )
             return losses
-        columns, losses = self.workspace.columns, []
-        for part, rows, share in zip(
-            self.squares.on_subsets(design, held), held, shares, strict=True
-        ):
-            other = part.workspace.columns
-            gram = Gram(columns.matrix, columns.tail) - Gram(other.matrix, other.tail)
-            workspace, target = Workspace.of_gram(design, gram), self.squares.target - part.target
-            rest = LeastSquares(workspace, target, self.squares.total - part.total, part.level)
-            likelihood = self.likelihood._replace(y=target)
-            changes = {
-                "squares": rest,
-                "held_squares": part,
-                "held": rows,
-                "mass": share * self.mass,
-            }
-            losses.append(replace(self, workspace=workspace, likelihood=likelihood, **changes))  # type: ignore[arg-type]
+        again = [
+            np.repeat(np.arange(design.n), np.maximum(c - 1, 0)) for c in resamples if c.max() > 1
+        ]
+        parts = self.squares.on_subsets(design, held + again)
+        extras = iter(parts[len(held) :])
+        for counts, part, rows, share in zip(resamples, parts, held, shares, strict=False):
+            rest = self.squares.plus(-1, part)
+            rest = rest.plus(1, next(extras)) if counts.max() > 1 else rest
+            likelihood = self.likelihood._replace(y=rest.target)
+            own = replace(self, workspace=rest.workspace, likelihood=likelihood, squares=rest)
+            losses.append(replace(own, held_squares=part, held=rows, mass=share * self.mass))
         return losses

@@ -31,6 +31,7 @@ def refit(design: Design, estimate: Estimate, runtime: Runtime) -> Estimate:
     small, transform = _restrict(
         design, [fixed, *(design.blocks[b] for b in rest)], [0, *free, *rest]
     )
+    small = replace(small, family=estimate.family or design.family)
     again = Reml().fit(small, runtime, with_tests=False)
     edf, block_sd = np.zeros(len(design.blocks)), np.full(len(design.blocks), np.nan)
     edf[[0, *free]] = [design.blocks[b].size for b in [0, *free]]

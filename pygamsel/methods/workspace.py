@@ -134,6 +134,15 @@ class LeastSquares:
         explained = np.einsum("ij,ij->i", coef, 2 * self.target - fitted)
         return np.maximum(self.total - explained, 1e-13 * self.total)
 
+    def plus(self, sign: int, other: LeastSquares) -> LeastSquares:
+        """Add or take away the cross-products of some rows."""
+        mine, theirs = self.workspace.columns, other.workspace.columns
+        columns = mine._replace(
+            matrix=mine.matrix + sign * theirs.matrix, tail=mine.tail + sign * theirs.tail
+        )
+        target, total = self.target + sign * other.target, self.total + sign * other.total
+        return LeastSquares(Workspace(columns), target, total, self.level)
+
     def on_subsets(self, design: Design, subsets: Sequence[np.ndarray]) -> list[LeastSquares]:
         """The cross-products over each set of rows."""
         weights = design.response.weights

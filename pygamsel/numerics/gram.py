@@ -35,5 +35,11 @@ class Gram:
         head, tail = coef[: self.head_size], coef[self.head_size :]
         return np.concatenate([self.rows @ coef, self.border.T @ head + (self.tail * tail.T).T])
 
+    def of_columns(self, columns: slice, coef: np.ndarray) -> np.ndarray:
+        """The product with coefficients that are zero outside one block."""
+        if columns.stop <= self.head_size:
+            return np.asarray(coef @ self.rows[columns])
+        return np.concatenate([self.border @ coef, self.tail * coef])
+
     def __sub__(self, other: Gram) -> Gram:
         return Gram(self.rows - other.rows, self.tail - other.tail)

@@ -11,9 +11,9 @@ from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import inner
 
 LEAST_SQUARES = 0  # not evaluated row by row: the caller keeps residuals
-QUADRATIC, LOGIT, PROBIT, POISSON = 1, 2, 3, 4
+QUADRATIC, LOGIT, PROBIT, POISSON, HUBER = 1, 2, 3, 4, 5
 # From here on the code is a variance function, which goes with any link.
-CONSTANT, SQUARE, OVERDISPERSED, LINEAR, BERNOULLI = 5, 6, 7, 8, 9
+CONSTANT, SQUARE, OVERDISPERSED, LINEAR, BERNOULLI, POWER = range(10, 16)
 IDENTITY, LOG, INVERSE, SQRT, CLOGLOG, CAUCHIT = range(6)
 
 _FAST = {
@@ -21,6 +21,8 @@ _FAST = {
     ("binomial", "logit"): LOGIT,
     ("binomial", "probit"): PROBIT,
     ("poisson", "log"): POISSON,
+    ("quasipoisson", "log"): POISSON,
+    ("huber", "identity"): HUBER,
 }
 VARIANCES = {
     "gaussian": CONSTANT,
@@ -28,6 +30,8 @@ VARIANCES = {
     "poisson": LINEAR,
     "gamma": SQUARE,
     "negative_binomial": OVERDISPERSED,
+    "quasipoisson": LINEAR,
+    "tweedie": POWER,
 }
 _LINKS = {
     "identity": IDENTITY,
@@ -44,13 +48,13 @@ class Likelihood(NamedTuple):
     y: np.ndarray
     weights: np.ndarray
     link: int = IDENTITY
-    dispersion: np.ndarray = np.ones(1)  # one number, which may change: the scale, or 1 / theta
+    dispersion: np.ndarray = np.ones(1)  # the scale, or the family's `loss_parameter`
     tally: np.ndarray = np.zeros((2, 0))  # the distinct values in `normaliser`, and their counts
 
     @classmethod
     def of(cls, family: str, link: str, y: np.ndarray, weights: np.ndarray) -> Likelihood:
         y, weights = np.array(y, float), np.array(weights, float)
-        code = _FAST.get((family, link), VARIANCES[family])
+        code = _FAST.get((family, link)) or VARIANCES[family]
         likelihood = cls(code, y, weights, _LINKS.get(link, IDENTITY))
         if code not in (SQUARE, OVERDISPERSED):
             return likelihood
@@ -89,9 +93,11 @@ def evaluate(
             pointwise[i] = w[i] * (y[i] * log(up) + (1 - y[i]) * log(down))
             score[i] = w[i] * density * (y[i] / up - (1 - y[i]) / down)
     else:
+        delta = likelihood.dispersion[0] if likelihood.code == HUBER else np.inf
         for i in range(len(y)):
-            score[i] = w[i] * (y[i] - eta[i])
-            pointwise[i] = -0.5 * score[i] * (y[i] - eta[i])
+            residual = y[i] - eta[i]
+            held = delta if residual > delta else -delta if residual < -delta else residual
+            pointwise[i], score[i] = w[i] * held * (held / 2 - residual), w[i] * held
     total = 0.0
     for i in range(len(y)):
         total += pointwise[i]
@@ -164,6 +170,9 @@ def _weigh_means(likelihood: Likelihood, pointwise: np.ndarray, score: np.ndarra
                 own, variance = -np.inf, np.inf
             elif code == CONSTANT:
                 own, variance = -0.5 * precision * (y[i] - mean) ** 2, dispersion
+            elif code == POWER:
+                variance = mean**dispersion
+                own = (y[i] / (1 - dispersion) - mean / (2 - dispersion)) * mean / variance
             elif code == LINEAR:
                 own, variance = y[i] * math.log(mean) - mean, mean
             else:

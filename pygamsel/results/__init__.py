@@ -2,5 +2,6 @@
 
 from pygamsel.results.record import Training
 from pygamsel.results.results import GAMResults
+from pygamsel.results.stability import StabilitySelection
 
-__all__ = ["GAMResults", "Training"]
+__all__ = ["GAMResults", "StabilitySelection", "Training"]

@@ -13,6 +13,7 @@ from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Path
 from pygamsel.methods.runtime import Runtime
 from pygamsel.results.record import Fit, Training, not_given, with_rows
+from pygamsel.results.stability import StabilitySelection, select_stably
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ class Refitting:
         Returns
         -------
         DataFrame
-            Indexed by the penalty. It has the tuning `score`, its standard error `score_se`,
+            Indexed by the penalty or the iteration. It has the tuning `score`, its standard error `score_se`,
             `edf`, `chosen`, and each selected term's root mean square under the term's label.
 
         Examples
@@ -104,6 +105,60 @@ class Refitting:
         runtime = Runtime(seed, n_jobs, progress)
         estimate = bootstrap(fitter, fit.compiled.design, fit.estimate, n, runtime)
         return type(self)(replace(fit, estimate=estimate))
+
+    def stability_selection(
+        self,
+        q: int | None = None,
+        *,
+        cutoff: float = 0.75,
+        max_false: float = 1.0,
+        pairs: int = 50,
+        parts: bool = False,
+        unimodal: bool = True,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> StabilitySelection:
+        """Find the terms that enter this method's path early on most halves of the rows.
+
+        Parameters
+        ----------
+        q : int, optional
+            How many terms each half sample chooses. By default the most that `max_false` allows.
+        cutoff : float
+            The share of half samples that makes a term stable.
+        max_false : float
+            The expected number of false selections to allow.
+        pairs : int
+            How often the rows are split in two.
+        parts : bool
+            Count linear and nonlinear parts apart, for a method that selects them apart.
+        unimodal : bool
+            Use the tighter bound, which assumes that an idle term's frequency is unimodal.
+        seed, n_jobs, progress
+            As for `GAM.fit`.
+
+        Returns
+        -------
+        StabilitySelection
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pygamsel import gam
+        >>> data = dict(zip("abcdefy", np.random.default_rng(0).normal(size=(7, 200))))
+        >>> data["y"] += data["a"] ** 2
+        >>> stable = gam("y ~ sel(.)", data, method="boost").stability_selection(q=1)
+        >>> stable.table.query("stable").index.tolist()
+        ['s(a)']
+        """
+        path = self._path("stability_selection()")
+        fit, fitter = self._refittable("stability_selection()")
+        if parts and not getattr(fitter, "split", True):
+            raise GAMError(f"parts=True needs method {fit.method!r} to be fitted with split=True.")
+        fitter = replace(fitter, **path.others)
+        options = q, cutoff, max_false, pairs, parts, unimodal
+        return select_stably(fitter, fit.compiled.design, *options, Runtime(seed, n_jobs, progress))
 
     def _path(self, what: str) -> Path:
         if not any(term.spec.selected for term in self._fit.structure.terms) and not self._fit.path:

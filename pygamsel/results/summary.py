@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from pygamsel.families import NegativeBinomial, Tweedie
+from pygamsel.families import Huber, NegativeBinomial, Tweedie
 from pygamsel.methods.uncertainty import Draws, Normal
 from pygamsel.results.coefficients import check_alpha
 from pygamsel.results.inclusion import inclusion_table, random_effect_sds
@@ -57,6 +57,8 @@ def _header(results: GAMResults, fit: Fit) -> Layout:
     if isinstance(structure.family, NegativeBinomial):
         name = "Theta" if statistics.estimated_shape else "Theta (fixed)"
         right[name] = f"{structure.family.theta:.5g}"
+    if isinstance(structure.family, Huber):
+        right["Delta"] = f"{structure.family.delta:.5g}"
     if isinstance(structure.family, Tweedie):
         right["Power (fixed)"] = f"{structure.family.power:g}"
     right |= {"Log-Likelihood": _number(results.llf, 2), "Deviance": f"{results.deviance:.5g}"}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.errors import ConvergenceWarning, GAMError, warn
+from pygamsel.errors import ConvergenceWarning, warn
+from pygamsel.families.lookup import EXPONENTIAL
 from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Estimate, Path
-from pygamsel.methods.folds import fold_labels
+from pygamsel.methods.folds import resamples
 from pygamsel.methods.information import CRITERIA, information_criterion
 from pygamsel.methods.irls import pearson_scale
 from pygamsel.methods.losses import Loss
@@ -24,6 +25,7 @@ from pygamsel.methods.path.solver import Solver
 from pygamsel.methods.path.tuning import Trace, column_edf, follow
 from pygamsel.methods.refit import forced_penalties, refit
 from pygamsel.methods.runtime import Runtime
+from pygamsel.methods.shape import with_shape
 
 # The values of a method's further options, and the penalty on each selected group under them
 Candidate = tuple[dict[str, float], Sequence[Penalty]]
@@ -57,6 +59,10 @@ class Problem:
         )
         self.groups = [every[g] for g in self._order]
         self.grouped, self.transform = regroup(design, self.groups)
+        source = np.concatenate([group.source for group in self.groups])
+        self._again = np.ones(len(source), bool)  # the second use of a column
+        self._again[np.unique(source, return_index=True)[1]] = False
+        self._spare = np.isin(source, source[self._again]) & ~self._again
         self.loss = Loss.of(self.grouped)
         self.ridges = ridges
         self._forced = [
@@ -89,7 +95,16 @@ class Problem:
                 table = self.table(penalties)
                 edf_of = partial(self._edf, table)
                 trace = follow(
-                    self.loss, folds, table, self._bounds, edf_of, rule, level, self.runtime, tick
+                    self.loss,
+                    folds,
+                    table,
+                    self._bounds,
+                    edf_of,
+                    self._spare,
+                    rule,
+                    level,
+                    self.runtime,
+                    tick,
                 )
                 paths.append((options, table, trace))
         rate: Callable[[Trace], int] = Trace.best if level is None else lambda t: len(t.levels) - 1
@@ -106,20 +121,26 @@ class Problem:
         edf = self._edf(table, coef, gradients)
         return Solution(options, table, trace, index, coef[0], edf[0], converged)
 
+    def entering(self, penalties: Sequence[Penalty]) -> Iterator[np.ndarray]:
+        """Which of the design's blocks are in, down a finely spaced path."""
+        solver = Solver.start(self.loss, self.table(penalties), self._bounds)
+        top, size = solver.top()
+        starts = [block.start for block in self.design.blocks[1:]]
+        for shares in np.split(np.geomspace(1, 1e-8, 400), 50):
+            for coef in solver.solve(top * shares, 1e-3 * size * shares, 100)[0]:
+                yield np.r_[False, np.logical_or.reduceat(self.transform @ coef != 0, starts)]
+
     def _edf(self, table: Table, coef: np.ndarray, gradients: np.ndarray) -> np.ndarray:
         """A column that two groups share counts once."""
         edf = column_edf(table, self.loss, coef, gradients)
-        source = np.concatenate([group.source for group in self.groups])
-        _, first, inverse = np.unique(source, return_index=True, return_inverse=True)
-        again = np.flatnonzero(first[inverse] != np.arange(len(source)))
-        edf[:, again] *= 1 - edf[:, first[inverse[again]]]
+        edf[:, self._again] *= 1 - edf[:, self._spare]
         return edf
 
     @cached_property
     def _folds(self) -> list[Loss]:
         method = self.method
-        labels = fold_labels(self.design, method.folds, method.groups, self.runtime.rng(0))
-        return self.loss.hold_out([np.flatnonzero(labels == k) for k in range(labels.max() + 1)])
+        rng = self.runtime.rng(0)
+        return self.loss.reweighted(resamples(self.design, "cv", method.folds, method.groups, rng))
 
     @cached_property
     def _bounds(self) -> np.ndarray:
@@ -155,16 +176,14 @@ class PathMethod(Method):
     df: int | None = None
     refit: bool = False
 
-    families = ("gaussian", "binomial", "poisson", "gamma", "negative_binomial")
+    families = EXPONENTIAL
     row_options = ("folds", "groups")
 
     def __post_init__(self) -> None:
         self._check_choice("tune", ("cv", "cv1se", *CRITERIA))
         self._check_between("penalty", 0)
         self._check_count("df", 2)
-        for name in ("refit", "split", "mcp"):
-            if not isinstance(value := getattr(self, name, False), bool | np.bool_):
-                raise GAMError(f"{name} must be True or False, not {value!r}.")
+        self._check_flags("refit", "split", "mcp")
 
     def dimension(self, design: Design) -> int:
         """Of a smooth, its line included. It grows at the rate that suits a cubic spline."""
@@ -178,19 +197,23 @@ class PathMethod(Method):
         """The penalties on `problem.selected`: several sets, if there is a second one to tune."""
 
     def fit(self, design: Design, runtime: Runtime) -> Estimate:
-        problem = Problem(self, design, runtime)
-        solution = problem.solve(self.candidates(problem), self.tune, self.penalty)
-        if not solution.converged:
+        estimate = with_shape(design, lambda shaped: self._fit(shaped, runtime))
+        if not estimate.converged:
             warn(
                 "The solver has not converged. Terms may nearly duplicate each other, or separate"
                 " the outcomes. Pass a larger penalty, or drop some.",
                 ConvergenceWarning,
             )
-        estimate = self._estimate(problem, solution)
         return refit(design, estimate, runtime) if self.refit else estimate
 
-    def _estimate(self, problem: Problem, solution: Solution) -> Estimate:
-        design, trace = problem.design, solution.trace
+    def entering(self, design: Design, runtime: Runtime) -> Iterator[np.ndarray]:
+        problem = Problem(self, design, runtime)
+        return problem.entering(self.candidates(problem)[0][1])
+
+    def _fit(self, design: Design, runtime: Runtime) -> Estimate:
+        problem = Problem(self, design, runtime)
+        solution = problem.solve(self.candidates(problem), self.tune, self.penalty)
+        trace = solution.trace
         coef = problem.transform @ (solution.coef + problem.loss.level)
         owner = np.concatenate([group.owner for group in problem.groups])
         edf = np.bincount(owner, solution.edf, len(design.blocks))

@@ -47,12 +47,16 @@ def follow(
     table: Table,
     bounds: np.ndarray,
     edf_of: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    spare: np.ndarray,
     rule: str,
     last: float | None,
     runtime: Runtime,
     tick: Callable[[int], object],
 ) -> Trace:
-    """The path down to `last`, or for as long as the score may still improve."""
+    """The path down to `last`, or for as long as the score may still improve.
+
+    A `spare` column is in a later group too, so it may never enter.
+    """
     solvers = [
         Solver.start(own, table, bounds * loss.mass / own.mass if own.is_exact else bounds)
         for own in (loss, *folds)
@@ -66,9 +70,8 @@ def follow(
     tolerances = (
         _ROUGH * size * (np.full(len(levels), 0.02) if is_ridge else np.clip(levels / top, 1e-9, 1))
     )
-    can_enter = np.repeat(
-        (table.kind != FREE) & (table.weight < BARRED), np.diff(loss.workspace.columns.starts)
-    )
+    sizes = np.diff(loss.workspace.columns.starts)
+    can_enter = np.repeat((table.kind != FREE) & (table.weight < BARRED), sizes) & ~spare
     design, pieces = loss.design, []
     weights = design.response.weights
     shares = np.array([weights[fold.held].sum() for fold in folds]) / weights.sum()

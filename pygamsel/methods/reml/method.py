@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError, warn
-from pygamsel.families.lookup import FAMILIES
+from pygamsel.families.lookup import EXPONENTIAL
 from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Estimate, TermTest
 from pygamsel.methods.irls import Expansion, pearson_scale
@@ -33,12 +33,13 @@ class Reml(Method):
     unconditional: bool = False
     max_iter: int = 100
 
-    families = tuple(FAMILIES)
+    families = EXPONENTIAL
 
     def __post_init__(self) -> None:
         self._check_choice("criterion", ("reml", "ml", "gcv", "ubre"))
         self._check_between("gamma", 0)
         self._check_count("max_iter")
+        self._check_flags("unconditional")
         if self.unconditional and self.criterion in ("gcv", "ubre"):
             raise GAMError('unconditional=True needs criterion="reml" or "ml".')
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from pygamsel.methods.estimate import Path
-from pygamsel.results.plots.canvas import COLOURS, GREY, PLAIN, panels, wrapped
+from pygamsel.results.plots.canvas import COLOURS, GREY, MAX_TERMS, PLAIN, panels, wrapped
 from pygamsel.terms import Term
 
 _SCORES = {"cv": "held-out deviance a row", "cp": "Cp", "aicc": "corrected AIC"}
@@ -54,4 +55,17 @@ def plot_path(path: Path, terms: Sequence[Term]) -> Figure:
     else:
         axes[-1].set_xscale("symlog", linthresh=1)
         axes[-1].set_xlim(left=0)
+    return figure
+
+
+def plot_stability(table: pd.DataFrame, cutoff: float, title: str) -> Figure:
+    shown = table[:MAX_TERMS][::-1]
+    figure, (ax,) = panels(1, 1, 6.5, 1.2 + 0.2 * len(shown))
+    places, colours = np.arange(len(shown)), np.where(shown["stable"], COLOURS[0], GREY)
+    ax.hlines(places, 0, shown["frequency"], colors=colours.tolist(), linewidth=1)
+    ax.scatter(shown["frequency"], places, c=colours, clip_on=False, zorder=3)
+    ax.axvline(cutoff, color=GREY, linestyle="--", linewidth=1)
+    ax.set_yticks(places, [wrapped(name, 30, 1) for name in shown.index], **PLAIN)
+    ax.set(xlim=(0, 1), ylim=(-0.7, len(shown) - 0.3), xlabel="share of half samples")
+    ax.set_title(title, fontsize="medium")
     return figure

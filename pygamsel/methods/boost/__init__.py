@@ -1,0 +1,5 @@
+"""Component-wise gradient boosting."""
+
+from pygamsel.methods.boost.method import Boost
+
+__all__ = ["Boost"]

@@ -1,0 +1,5 @@
+"""Belitz and Lang's selection inside backfitting."""
+
+from pygamsel.methods.stepwise.method import Stepwise
+
+__all__ = ["Stepwise"]

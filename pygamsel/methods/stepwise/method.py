@@ -1,0 +1,90 @@
+"""`method="stepwise"`: its options, and the rounds of reweighting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygamsel.design import Design
+from pygamsel.errors import ConvergenceWarning, warn
+from pygamsel.families.lookup import EXPONENTIAL
+from pygamsel.methods.base import Method
+from pygamsel.methods.estimate import Estimate
+from pygamsel.methods.irls import Expansion, pearson_scale
+from pygamsel.methods.runtime import Runtime
+from pygamsel.methods.shape import with_shape
+from pygamsel.methods.stepwise.grid import term_grids
+from pygamsel.methods.stepwise.search import Choice, Search
+from pygamsel.numerics.ridge import Ridge
+
+_MAX_ROUNDS = 20
+
+
+@dataclass(frozen=True)
+class Stepwise(Method):
+    tune: str = "aicc"
+    max_df: int = 15
+
+    families = EXPONENTIAL
+
+    def __post_init__(self) -> None:
+        self._check_choice("tune", ("aicc", "aic", "bic", "ebic", "gcv"))
+        self._check_count("max_df", 2)
+
+    def fit(self, design: Design, runtime: Runtime) -> Estimate:
+        estimate = with_shape(design, lambda shaped: self._fit(shaped, runtime))
+        if not estimate.converged:
+            warn(
+                "The chosen model has no stable fit: it may separate the outcomes. Pass"
+                ' tune="bic" or a smaller max_df, or use method="bayes".',
+                ConvergenceWarning,
+            )
+        return estimate
+
+    def _fit(self, design: Design, runtime: Runtime) -> Estimate:
+        family, response = design.family, design.response
+        mass = family.working(response, family.null_predictor(response))[1].sum()
+        grids, model = term_grids(design, mass, self.max_df), Expansion(design, False).at_null()
+        with runtime.meter(None, "steps") as tick:
+            search = Search(design, grids, self.tune, model, tick)
+            choice, value, converged = _descend(search)
+        penalty = search.penalty(choice)
+        ridge = Ridge(search.model.gram, penalty)
+        coef = search.model.coef
+        if family.is_least_squares:
+            coef = coef + ridge.solve(search.target)
+        edf = np.array([ridge.edf[block.columns].sum() for block in design.blocks])
+        scale = pearson_scale(design, coef, edf.sum())
+        ridges = np.array([penalty[b.start] if b.penalized else np.nan for b in design.blocks])
+        separated = family.name == "binomial" and search.model.deviance < 1e-2
+        return Estimate(
+            coef=coef,
+            scale=scale,
+            included=np.array([ridge.kept[block.columns].all() for block in design.blocks]),
+            edf=edf,
+            block_sd=np.sqrt(scale / ridges),
+            converged=converged and not separated,
+            facts={"Tuning": self.tune, "Criterion": f"{value:.6g}"},
+        )
+
+
+def _descend(search: Search) -> tuple[Choice, float, bool]:
+    """Search on the working model, reweight at what it finds, and go on while the fit improves."""
+    choice: Choice = (0,) * len(search.grids)
+    if search.design.family.is_least_squares:
+        choice = search.polish(search.backfit(choice))
+        return choice, search.score(choice), True
+    model, converged = search.mode(choice)
+    search.expand_at(model)
+    value = float(search.rate(search.model.deviance, search.df(choice))[0])
+    for move in (search.backfit, search.polish):
+        for _ in range(_MAX_ROUNDS):
+            if (trial := move(choice)) == choice:
+                break
+            model, settled = search.mode(trial)
+            if (better := float(search.rate(model.deviance, search.df(trial))[0])) >= value:
+                break
+            choice, value, converged = trial, better, settled
+            search.expand_at(model)
+    return choice, value, converged

@@ -1,0 +1,179 @@
+"""Search the grid: first inside backfitting, then with every term refitted for each move."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pygamsel.design import Design
+from pygamsel.methods.information import information_criterion
+from pygamsel.methods.irls import Expansion, Quadratic
+from pygamsel.methods.stepwise.grid import Alternatives
+from pygamsel.numerics.ridge import Ridge
+
+Choice = tuple[int, ...]  # an alternative for each term
+
+_MAX_CYCLES = 15
+_SMALL = 40_000  # entries of a design for which each move is fitted by IRLS in full
+_PARTNERS = 2
+
+
+@dataclass
+class Search:
+    """Moves are scored on a quadratic model of the deviance, which is exact for least squares."""
+
+    design: Design
+    grids: list[Alternatives]
+    criterion: str
+    model: Quadratic
+    tick: Callable[[int], object]
+    scores: dict[Choice, float] = field(default_factory=dict)
+
+    def penalty(self, choice: Choice) -> np.ndarray:
+        own = [grid.penalties[i] for grid, i in zip(self.grids, choice, strict=True)]
+        return np.concatenate([np.zeros(self.design.blocks[0].size), *own])
+
+    def df(self, choice: Choice) -> float:
+        return self.design.blocks[0].size + sum(
+            g.df[i] for g, i in zip(self.grids, choice, strict=True)
+        )
+
+    def rate(self, deviance: np.ndarray | float, df: np.ndarray | float) -> np.ndarray:
+        deviance = np.maximum(np.atleast_1d(deviance), self._floor)
+        return information_criterion(
+            self.criterion, self.design, deviance, np.atleast_1d(df), least=self._least
+        )
+
+    def __post_init__(self) -> None:
+        self._floor = 1e-11 * self.model.deviance
+        self._least = self.df((0,) * len(self.grids))
+        self.expand_at(self.model)
+
+    def expand_at(self, model: Quadratic) -> None:
+        """Take this model, about the point at which only its fixed block is not zero."""
+        rest = model.coef.copy()
+        rest[self.design.blocks[0].columns] = 0
+        self.model, self.target = model, model.score + model.gram @ rest
+        self.at_zero = model.deviance + rest @ (model.score + self.target)
+        self.scores.clear()
+
+    def mode(self, choice: Choice) -> tuple[Quadratic, bool]:
+        return Expansion(self.design, observed=False).mode(
+            self.model, self.penalty(choice), 1e3 * self._floor
+        )
+
+    def score(self, choice: Choice) -> float:
+        """The criterion with all terms fitted together."""
+        if choice not in self.scores:
+            model, design = self.model, self.design
+            if not design.family.is_least_squares and design.n * design.size <= _SMALL:
+                deviance = self.mode(choice)[0].deviance
+            else:
+                ridge = Ridge(model.gram, self.penalty(choice))
+                coef = ridge.solve(self.target)
+                deviance = self.at_zero - coef @ (self.target + ridge.penalty * coef)
+            self.scores[choice] = float(self.rate(deviance, self.df(choice))[0])
+        return self.scores[choice]
+
+    def backfit(self, start: Choice) -> Choice:
+        """Each term takes the alternative that does best on its partial residuals, in cycles."""
+        model, choice = self.model, list(start)
+        ridge = Ridge(model.gram, self.penalty(start))
+        for _ in range(_MAX_CYCLES):
+            before = tuple(choice)
+            coef = ridge.solve(self.target)
+            residual = self.target - model.gram @ coef
+            deviance, df = self.at_zero - coef @ (self.target + residual), self.df(before)
+            for j, grid in enumerate(self.grids):
+                old, own = coef[grid.columns], self._own(grid)
+                target = residual[grid.columns] + _times(own, old)
+                fits = _solve(own, grid.penalties, target)
+                gains = np.einsum("ij,ij->i", fits, 2 * target - _times(own, fits))
+                deviances = deviance + old @ (2 * target - _times(own, old)) - gains
+                dfs = df - grid.df[choice[j]] + grid.df
+                choice[j] = best = int(np.argmin(self.rate(deviances, dfs)))
+                deviance, df = deviances[best], dfs[best]
+                if (change := fits[best] - old).any():
+                    residual -= model.gram.of_columns(grid.columns, change)
+                    coef[grid.columns] = fits[best]
+            self.tick(1)
+            if tuple(choice) == before:
+                break
+            # Backfitting alone crawls among correlated terms, so each cycle ends at the joint fit.
+            ridge = Ridge(model.gram, self.penalty(tuple(choice)))
+        return min(start, tuple(choice), key=self.score)
+
+    def polish(self, choice: Choice) -> Choice:
+        """Take any move that lowers the criterion itself, until there is none."""
+        partners = self._partners()
+        for with_pairs in (False, True):
+            before = None
+            while before != choice:
+                before = choice
+                for j in range(len(choice)):
+                    choice = self._best_for(choice, j)
+                    for trial in self._exchanges(choice, j, partners[j] if with_pairs else []):
+                        choice = min(choice, trial, key=self.score)
+                    self.tick(1)
+        return choice
+
+    def _best_for(self, choice: Choice, j: int) -> Choice:
+        """Try the first alternatives, a few across the grid and the neighbours, then walk on."""
+        count, now = len(self.grids[j].df), None
+        tries = {0, 1, 2, *range(4, count, 1 if self.design.size <= 100 else 4)}
+        while now != choice[j]:
+            now = choice[j]
+            options = sorted(i for i in tries | {now - 1, now + 1} if 0 <= i < count)
+            choice = min(choice, *(_with(choice, j, i) for i in options), key=self.score)
+        return choice
+
+    def _exchanges(self, choice: Choice, j: int, partners: list[int]) -> Iterator[Choice]:
+        """Simplify one term and let a correlated one make up for it; or let both grow."""
+        for k in partners:
+            for i in {0, 1, choice[j] - 1, choice[j] + 1} - {choice[j]}:
+                if 0 <= i < len(self.grids[j].df) and (choice[j] or choice[k] or len(choice) <= 6):
+                    yield self._best_for(_with(choice, j, i), k)
+
+    def _partners(self) -> list[list[int]]:
+        """For each term, those whose leading columns are most correlated with its own."""
+        gram, count = self.model.gram, len(self.grids)
+        if count <= 4:
+            return [[k for k in range(count) if k != j] for j in range(count)]
+        dense = [grid.columns for grid in self.grids if not grid.indexed]
+        leading = np.array(
+            [np.minimum(own.start + np.arange(3), own.stop - 1) for own in dense], int
+        ).ravel()
+        norms = np.sqrt(gram.diagonal[leading]) + 1e-100
+        squares = (gram.head[np.ix_(leading, leading)] / norms / norms[:, None]) ** 2
+        overlap = squares.reshape(len(dense), 3, len(dense), 3).max(
+            axis=(1, 3), initial=0
+        ) - np.eye(len(dense))
+        partners = [
+            [int(k) for k in np.argsort(-row)[:_PARTNERS] if row[k] > 0.25] for row in overlap
+        ]
+        return partners + [[]] * (count - len(dense))
+
+    def _own(self, grid: Alternatives) -> np.ndarray:
+        gram = self.model.gram
+        return (
+            gram.diagonal[grid.columns] if grid.indexed else gram.head[grid.columns, grid.columns]
+        )
+
+
+def _with(choice: Choice, j: int, i: int) -> Choice:
+    return (*choice[:j], i, *choice[j + 1 :])
+
+
+def _times(own: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    return coef * own if own.ndim == 1 else coef @ own
+
+
+def _solve(own: np.ndarray, penalties: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """A ridge fit for each row of `penalties`."""
+    if own.ndim == 1:
+        return target / (own + penalties)
+    spread = 1 / np.sqrt(penalties)
+    system = spread[:, :, None] * own * spread[:, None] + np.eye(len(own))
+    return spread * np.linalg.solve(system, (spread * target)[:, :, None])[:, :, 0]
