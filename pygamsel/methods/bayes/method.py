@@ -12,14 +12,12 @@ from pygamsel.errors import GAMError
 from pygamsel.methods.bayes.prior import PriorInclusion, default_prior
 from pygamsel.methods.bayes.sampler import IndicatorSampler
 from pygamsel.methods.sampling.driver import Sampler, SamplingMethod
-from pygamsel.numerics.likelihood import VARIANCES
 
 
 @dataclass(frozen=True)
 class Bayes(SamplingMethod):
     prior_inclusion: PriorInclusion = None
 
-    families = tuple(VARIANCES)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -54,6 +54,8 @@ class Booster:
                 learners.solve[block.columns] = 1 / curvature
         settling = cls(loss, learners._replace(gain=0 * coef), state)
         settling.run(np.array([_SETTLING if learners.ridge.any() else _SETTLING // 10]))
+        if not learners.refits_intercept:
+            learners.solve[0] = 0
         return cls(loss, learners, state)
 
     def run(self, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -71,6 +71,7 @@ class Boost(Method):
         design, transform = (design, None) if self.orthogonal else split_by_coefficients(design)
         loss = Loss.of(design)
         learners = make_learners(loss, ridges, self.df, float(self.step))
+        learners = learners._replace(refits_intercept=bool(self.orthogonal))
         return Booster.start(loss, learners), ridges, transform
 
     def _fit(self, design: Design, runtime: Runtime) -> Estimate:

@@ -20,6 +20,7 @@ class Learners(NamedTuple):
     gain: np.ndarray  # what its squared score takes from the residual sum of squares
     ridge: np.ndarray  # the penalty that it keeps, outside sel()
     step: float
+    refits_intercept: bool = True  # mboost sets it once, and its curves shift it
 
 
 class Progress(NamedTuple):

@@ -72,6 +72,8 @@ class SamplingMethod(Method):
     max_sweeps: int | None = None
     target_ess: int = 400
 
+    families = ("gaussian", "binomial", "poisson", "gamma", "negative_binomial")
+
     def __post_init__(self) -> None:
         self._check_count("chains")
         self._check_count("target_ess")
