@@ -27,11 +27,19 @@ N, NOISE = 200, 0.2
 FORMULA = "y ~ sel(s(x) + s(z) + s(idle) + g)"
 VERDICTS = ["nonlinear", "linear", "zero", "included"]
 # Options that stop a method too early. One that has no such option has None.
-TOO_SHORT = {"reml": None, "bayes": {"sweeps": 20, "draws": 20}}
+TOO_SHORT = {
+    "reml": None,
+    "bayes": {"sweeps": 20, "draws": 20},
+    "boost": {"max_iter": 20},
+    "stepwise": None,
+}
 PATH_METHODS = [name for name, (module, _) in METHODS.items() if module == "path"]
 # Options under which a method gives verdicts, where its defaults aim at prediction. With so little
-# noise, no tuning rule stops an unweighted convex penalty short of idle curvature: those are fixed.
+# noise, no tuning rule stops boosting or an unweighted convex penalty short of idle curvature:
+# those are fixed.
 SELECTIVE = {
+    "boost": {"tune": "cv1se", "max_iter": 100, "refit": True},
+    "stepwise": {"tune": "ebic"},
     "group_lasso": {"split": True, "tune": "ebic", "refit": True},
     "spam": {"split": True, "penalty": 0.2, "refit": True},
     "adaptive_group_lasso": {"split": True, "tune": "ebic"},
@@ -45,7 +53,7 @@ SELECTIVE = {
     "gamsel": {"penalty": 0.2, "refit": True},
 }
 # Options for data with next to no noise, where a small basis is all of the error.
-FLEXIBLE = {name: {"df": 15} for name in PATH_METHODS}
+FLEXIBLE = {name: {"df": 15} for name in PATH_METHODS} | {"boost": {"df": 10}}
 
 
 @pytest.fixture(params=METHODS)
@@ -65,6 +73,8 @@ def fit(method):
 
 @pytest.fixture
 def select(fit, method):
+    if method == "boost":  # it is cut short on purpose
+        warnings.simplefilter("ignore", ConvergenceWarning)
     return partial(fit, **SELECTIVE.get(method, {}))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pygamsel.design import Design
+from pygamsel.design import Block, Design
 from pygamsel.methods.irls import null_coefficients
 from pygamsel.methods.workspace import LeastSquares, Workspace
 from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood
@@ -61,6 +61,14 @@ class Loss:
     def work(self) -> float:
         """Multiplications in a pass over all columns, roughly."""
         return float(self.workspace.columns.matrix.size + 100 * len(self.design.blocks))
+
+    def curvature(self, block: Block) -> float:
+        """The most by which a block's cross-products here exceed its spectrum, as a factor."""
+        if block.indexed:
+            return self.workspace.curvature(block) / self.mass
+        columns, norms = block.start + np.arange(block.size), np.sqrt(block.spectrum)
+        relative = self.workspace.cross(columns, columns) / np.outer(norms, norms)
+        return float(np.linalg.eigvalsh(relative)[-1]) / self.mass
 
     def linear(self, coef: np.ndarray) -> np.ndarray:
         """The vector that the kernels keep current: a residual, or the predictor."""

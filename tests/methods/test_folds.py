@@ -18,14 +18,14 @@ def data():
 @pytest.fixture
 def splits(monkeypatch):
     """For each cross-validation, the rows of the model's data that each fold holds out."""
-    seen, hold_out = [], Loss.hold_out
+    seen, reweighted = [], Loss.reweighted
 
-    def spy(loss, held):
+    def spy(loss, resamples):
         origin = np.arange(loss.design.n) if loss.design.origin is None else loss.design.origin
-        seen.append([origin[rows] for rows in held])
-        return hold_out(loss, held)
+        seen.append([origin[counts == 0] for counts in resamples])
+        return reweighted(loss, resamples)
 
-    monkeypatch.setattr(Loss, "hold_out", spy)
+    monkeypatch.setattr(Loss, "reweighted", spy)
     return seen
 
 
@@ -67,6 +67,21 @@ def test_copies_of_a_row_never_straddle_a_split(data, splits, options):
         assert len(set(np.concatenate(folds))) < N
         units = [set(data.who[rows] if options else rows) for rows in folds]
         assert sum(map(len, units)) == len(set.union(*units))
+
+
+@pytest.mark.parametrize("tune", ["cv", "bootstrap", "subsample"])
+def test_rows_entered_twice_stay_together(data, splits, tune):
+    gam("y ~ sel(x)", pd.concat([data, data]), method="boost", tune=tune, iterations=1)
+    for rows in splits[0]:
+        assert len(rows) == 2 * len(set(rows % N)) > 0
+
+
+@pytest.mark.parametrize("kind", ["replicates", "few patterns"])
+def test_rows_that_only_share_covariates_are_split(data, splits, kind):
+    twice = pd.concat([data, data.assign(y=data.y + 1)])
+    fit(twice if kind == "replicates" else twice.assign(x=twice.x.round(), y=twice.x.round() ** 3))
+    assert [len(rows) for rows in splits[0]] == [20] * 10
+    assert sum(len(set(rows % N)) for rows in splits[0]) > 1.5 * N
 
 
 @pytest.mark.parametrize(

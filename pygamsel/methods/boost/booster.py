@@ -49,7 +49,7 @@ class Booster:
         learners = learners._replace(solve=learners.solve.copy())
         for block in loss.design.blocks:
             if block.size and not block.selected:  # on a resample, a full step could overshoot
-                bound = loss.workspace.curvature(block) / loss.mass if loss.is_exact else 1.0
+                bound = loss.curvature(block) if loss.is_exact else 1.0
                 curvature = max(bound, 0.1) * block.spectrum + learners.ridge[block.columns]
                 learners.solve[block.columns] = 1 / curvature
         settling = cls(loss, learners._replace(gain=0 * coef), state)
@@ -59,7 +59,7 @@ class Booster:
         return cls(loss, learners, state)
 
     def run(self, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients, and how often each block has been chosen, at each of these iterations."""
+        """The coefficients, and how often each block has been chosen, at these iterations."""
         coef = np.zeros((len(stops), len(self.state.coef)))
         counts = np.zeros((len(stops), len(self.state.counts)))
         columns, likelihood = self.loss.workspace.columns, self.loss.likelihood

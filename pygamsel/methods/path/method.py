@@ -149,7 +149,7 @@ class Problem:
         for g, block in enumerate(self.grouped.blocks):
             one_term = len({self.design.blocks[b].term for b in set(self.groups[g].owner)}) == 1
             if self.loss.is_exact and block.size and not (one_term and self.design.origin is None):
-                bounds[g] = self.loss.workspace.curvature(block) / self.loss.mass
+                bounds[g] = self.loss.curvature(block)
         return bounds
 
 
@@ -186,8 +186,8 @@ class PathMethod(Method):
         self._check_flags("refit", "split", "mcp")
 
     def dimension(self, design: Design) -> int:
-        """Of a smooth, its line included. It grows at the rate that suits a cubic spline."""
-        return self.df or round(1 + 2 * design.n**0.2)
+        """Of a smooth, its line included."""
+        return self.df or design.spline_dimension
 
     def make_groups(self, design: Design) -> list[Group]:
         return selected_groups(design, self.dimension(design) - 1, getattr(self, "split", True))

@@ -11,6 +11,7 @@ from pygamsel.methods.path.descent import ACTIVE, HISTORY, Descent, descend, ent
 from pygamsel.methods.path.penalties import FREE, RIDGE, Table
 
 _INFINITE = 1e60  # a lambda at which only the unselected groups move
+_MARGIN = 1 + 1e-7  # else the unselected groups' last digits decide whether the first one is in
 
 
 @dataclass
@@ -43,7 +44,7 @@ class Solver:
         return cls(loss, table, state)
 
     def top(self) -> tuple[float, float]:
-        """Fit the unselected groups. Return where the path begins, and the gradient's size there."""
+        """Fit the unselected groups. Return the path's top, and the gradient's size there."""
         self.solve(np.array([_INFINITE]), np.array([1e-10 * self.loss.spread]), 2000)
         columns, table = self.loss.workspace.columns, self.table
         squares = np.add.reduceat(
@@ -52,12 +53,12 @@ class Solver:
         size = max(np.sqrt(squares[table.kind != FREE].max(initial=0)), 1e-10 * self.loss.spread)
         if (table.kind == RIDGE).any():
             return 100 / float(table.metric.min() / table.spectrum.max()), float(size)
-        return entry_level(columns, table, self.state), float(size)
+        return _MARGIN * entry_level(columns, table, self.state), float(size)
 
     def solve(
         self, levels: np.ndarray, tolerances: np.ndarray, max_passes: int
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """Coefficients and the loss's negative gradient, a row a level, and whether all converged."""
+        """Coefficients and negative gradients, a row a level, and whether all converged."""
         path, gradients = np.zeros((2, len(levels), len(self.state.coef)))
         state = self.state._replace(score=self.state.linear) if self.loss.is_exact else self.state
         columns, likelihood = self.loss.workspace.columns, self.loss.likelihood

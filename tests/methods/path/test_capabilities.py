@@ -1,4 +1,4 @@
-"""What every path method can do, as its user sees it."""
+"""What the path methods, boosting and stepwise selection can do, as its user sees it."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ PATH_METHODS = [name for name, (module, _) in METHODS.items() if module == "path
 RING = {k: [(k - 1) % 8, (k + 1) % 8] for k in range(8)}
 
 
-@pytest.fixture(params=PATH_METHODS)
+@pytest.fixture(params=[*PATH_METHODS, "boost", "stepwise"])
 def method(request):
     return request.param
 
@@ -25,7 +25,8 @@ def method(request):
 @pytest.fixture
 def fit(method):
     def run(formula, data, family="gaussian", **keywords):
-        keywords = {"folds": 5, "n_jobs": 1, "context": {"ring": RING}} | keywords
+        folds = {} if method == "stepwise" else {"folds": 5}
+        keywords = folds | {"n_jobs": 1, "context": {"ring": RING}} | keywords
         return gam(formula, data, family, method, **keywords)
 
     return run
@@ -75,22 +76,29 @@ def test_verdicts_on_smooths_factors_and_random_effects(fit, method, data):
     split = {"split": True} if hasattr(method_class(method), "split") else {}
     split |= {"ratio": 1.0} if method == "parsimonious" else {}  # tuning it favours curves
     formula = "y ~ sel(s(x) + s(z) + s(idle) + g + h + re(site) + re(batch))"
-    results = fit(formula, data, **split)
-    path = results.path()
-    # The first point at which every true effect is well in
-    close = results.at(path.index[(path[["s(x)", "s(z)", "g", "re(site)"]] > 0.3).all(axis=1)][0])
+    if method == "stepwise":
+        close = results = fit(formula, data, tune="bic")
+    else:
+        results = fit(formula, data, **split)
+        path = results.path()
+        well_in = (path[["s(x)", "s(z)", "g", "re(site)"]] > 0.3).all(axis=1)
+        close = results.at(path.index[well_in][0])
     expected = ["nonlinear", "linear", "zero", "included", "zero", "included", "zero"]
     assert verdicts(close) == expected
     assert error(results.fittedvalues, data.y - data.noise) < 0.6 * NOISE
 
 
-def test_forced_terms(fit, data):
+def test_forced_terms(fit, method, data):
     truth = np.sin(3 * data.x) + data.z + np.cos(2 * data.site) + data.w
     results = fit(
         "y ~ s(x) + w + re(site) + sel(s(z) + s(idle))", data.assign(y=truth + data.noise)
     )
     assert error(results.fittedvalues, truth) < NOISE / 2
     assert_allclose(results.random_effects, np.cos(2 * np.arange(8)).std(), rtol=0.2)
+    if method == "stepwise":
+        nothing = fit("noise ~ s(x) + w + re(site) + sel(s(z))", data, tune="bic")
+        assert verdicts(nothing) == ["linear", "linear", "included", "zero"]
+        return
     empty = results.at(results.path().index[0]).inclusion_table()
     assert (empty["effect"] == "zero").tolist() == [False, False, False, True, True]
     assert 3 < empty.loc["s(x)", "edf"] < 10
@@ -127,21 +135,21 @@ def test_weights_and_offset(fit, data, rng):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
-def test_more_coefficients_than_rows(fit, rng, family):
+def test_more_coefficients_than_rows(method, rng, family):
     data = pd.DataFrame(rng.uniform(-1, 1, (70, 20))).add_prefix("x")
     y = 3 * data.x0 + rng.normal(0, NOISE, 70)
     y = y if family == "gaussian" else rng.binomial(1, expit(4 * data.x0))
-    results = fit("y ~ sel(.)", data.assign(y=y), family)
+    results = gam("y ~ sel(.)", data.assign(y=y), family, method, n_jobs=1)
     assert results.inclusion_table()["importance"].idxmax() == "s(x0)" and results.df_model < 35
 
 
-def test_intervals(fit, data):
+def test_intervals(fit, method, data):
     data["y"] = np.sin(3 * data.x) + data.noise
-    results = fit("y ~ sel(s(x) + s(idle))", data, refit=True)
-    curve = results.partial_effect("s(x)")
-    truth = np.sin(3 * curve.x) - np.sin(3 * data.x).mean()
-    for own in (results, fit("y ~ sel(s(x) + s(idle))", data).bootstrap(8, n_jobs=1)):
+    formula = "y ~ sel(s(x) + s(idle))"
+    refitted = [] if method == "stepwise" else [fit(formula, data, refit=True)]
+    for own in (*refitted, fit(formula, data).bootstrap(8, n_jobs=1)):
         curve = own.partial_effect("s(x)")
+        truth = np.sin(3 * curve.x) - np.sin(3 * data.x).mean()
         assert (
             0.02 < curve.se.median() < 0.1 and np.median(abs(curve.effect - truth) / curve.se) < 3
         )
@@ -182,6 +190,16 @@ def test_hierarchy_holds_along_the_path_of_vanish(data, family, split):
         ("hgam", {"form": "both"}, "form"),
         ("gamsel", {"gamma": 1}, "between 0 and 1"),
         ("spam", {"smoother": "kernel"}, "smoother"),
+        ("boost", {"tune": "gcv"}, "tune"),
+        ("boost", {"step": 2}, "step must be a number between 0 and 1"),
+        ("boost", {"iterations": 2.5}, "iterations must be a whole number"),
+        ("boost", {"tune": "bootstrap", "folds": 1}, "number of resamples"),
+        ("boost", {"step": None}, "step"),
+        ("boost", {"df": None}, "df"),
+        ("boost", {"max_iter": None}, "max_iter"),
+        ("stepwise", {"tune": "cv"}, "tune"),
+        ("stepwise", {"max_df": 1}, "max_df must be a whole number"),
+        ("stepwise", {"max_df": None}, "max_df"),
     ],
 )
 def test_bad_options(data, name, options, words):

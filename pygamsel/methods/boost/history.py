@@ -1,0 +1,85 @@
+"""Boost all rows and the resamples in step, until the score that stops them has settled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pygamsel.methods.boost.booster import Booster
+from pygamsel.methods.folds import fold_average
+from pygamsel.methods.information import information_criterion
+from pygamsel.methods.losses import Loss
+from pygamsel.methods.runtime import Runtime
+
+_WORK_A_SEGMENT = 2e8
+_LEVEL = 2e-3  # a relative gain in the score, from doubling the iterations, that counts as none
+
+
+class History(NamedTuple):
+    """A row for each iteration that was scored."""
+
+    iteration: np.ndarray
+    coef: np.ndarray
+    edf: np.ndarray  # x blocks
+    deviance: np.ndarray
+    score: np.ndarray
+    error: np.ndarray
+    chosen: np.ndarray  # x all rows and then each resample x blocks
+
+
+def follow(
+    main: Booster, folds: Sequence[Loss], last: int, may_stop: bool, runtime: Runtime
+) -> tuple[History, bool]:
+    """Also whether the score settled. Without folds it is the corrected AIC."""
+    loss, design = main.loss, main.loss.design
+    boosters = [main, *(Booster.start(fold, main.learners) for fold in folds)]
+    weights, pieces = design.response.weights, []
+    shares = np.array([weights[fold.held].sum() for fold in folds]) / weights.sum()
+    with runtime.meter(None, "iterations") as tick:
+        for stops in _schedule(last, loss.work):
+            tick(steps := int(stops[-1]) - boosters[0].done)
+            tasks = [(own, stops) for own in boosters]
+            done = list(runtime.map(_advance, tasks, brief=steps * loss.work < 2e7))
+            boosters = [own for own, _, _ in done]
+            _, coef, counts = done[0]
+            held = np.reshape([own for _, own, _ in done[1:]], (len(folds), len(stops))).T
+            risk = fold_average(held / (design.n * shares), shares / (shares.sum() or 1))
+            chosen = np.stack([own > 0 for _, _, own in done], axis=1)
+            pieces.append((stops, coef, main.edf(counts), loss.deviance(coef), *risk, chosen))
+            history = History(*map(np.concatenate, zip(*pieces, strict=True)))
+            if not folds:
+                score = information_criterion("aicc", design, history.deviance, history.edf.sum(1))
+                history = history._replace(score=score)
+            if may_stop and _has_settled(history, bool(folds), design.n):
+                return history, True
+    return history, False
+
+
+def _schedule(last: int, work: float) -> Iterator[np.ndarray]:
+    """The iterations at which the fit is scored, each of the first 100 and then 2% apart."""
+    stops = np.unique(np.r_[:100, 100 * 1.02 ** np.arange(1000)].clip(max=last).astype(np.int64))
+    first = 0
+    while first < len(stops):
+        reach = stops[first] + min(max(stops[first] / 3, 100), _WORK_A_SEGMENT / work)
+        stop = int(np.searchsorted(stops, reach, "right"))
+        yield stops[first:stop]
+        first = stop
+
+
+def _advance(task: tuple[Booster, np.ndarray]) -> tuple[Booster, np.ndarray, np.ndarray]:
+    """The coefficients, or for a fold its held-out deviance; and the counts."""
+    booster, stops = task
+    coef, counts = booster.run(stops)
+    return booster, coef if booster.loss.held is None else booster.loss.deviance(coef, True), counts
+
+
+def _has_settled(history: History, is_risk: bool, n: int) -> bool:
+    """Whether the second half of the iterations has gained next to nothing."""
+    iteration, score = history.iteration, history.score
+    if iteration[-1] < 200:
+        return False
+    early = score[iteration <= iteration[-1] / 2].min()
+    explained = history.deviance[-1] < 1e-9 * history.deviance[0]
+    return bool(explained or early - score.min() <= _LEVEL * (early if is_risk else n))
