@@ -56,6 +56,11 @@ class Design:
         return int(self.mixing.shape[1])
 
     @property
+    def spline_dimension(self) -> int:
+        """For a smooth without a roughness penalty. It grows at the rate that suits a cubic spline."""
+        return round(1 + 2 * self.n**0.2)
+
+    @property
     def tail_size(self) -> int:
         """Columns of the largest index, which `gram` keeps as a diagonal."""
         return self.blocks[-1].size if self.blocks[-1].indexed else 0
@@ -82,6 +87,14 @@ class Design:
         rows[len(rows) - self.size + self.dense_size :] = np.repeat(stays, [b.size for b in old])
         mixing, to_terms = self.mixing[rows] @ transform, self.to_terms @ transform
         return replace(self, blocks=blocks, bases=bases, mixing=mixing, to_terms=to_terms)
+
+    def truncate(self, sizes: Sequence[int]) -> tuple[Design, sparse.csr_array]:
+        """The design with only so many leading columns of each block, and the map back."""
+        pairs = list(zip(self.blocks, sizes, strict=True))
+        kept = np.concatenate([block.start + np.arange(size) for block, size in pairs])
+        transform = sparse.eye_array(self.size, format="csc")[:, kept].tocsr()
+        blocks = [replace(b, spectrum=b.spectrum[:size], directions=None) for b, size in pairs]
+        return self.recombine(transform, blocks), transform
 
     def any_by_term(self, flags: np.ndarray) -> np.ndarray:
         """From a last axis of blocks to one of terms."""

@@ -57,6 +57,8 @@ class Estimate:
     block_sd: np.ndarray | None = None  # a block: the tau of u ~ N(0, tau^2 I), or NaN
     uncertainty: Uncertainty | None = None
     chains: Chains | None = None
+    # by the position of the term: its degrees of freedom, and below them their probabilities
+    df_posterior: dict[int, np.ndarray] = field(default_factory=dict)
     path: Path | None = None
     tests: dict[int, TermTest] = field(default_factory=dict)  # by the position of the term
     family: Family | None = None  # the design's, with its shape, if that was estimated

@@ -59,6 +59,12 @@ class Workspace:
             out += index @ coef[span]
         return np.asarray(out)
 
+    def scores(self, vector: np.ndarray) -> np.ndarray:
+        """X' vector, on rows."""
+        return np.concatenate(
+            [self.columns.matrix @ vector, *(x.sums(vector) for _, x in self._indexes)]
+        )
+
     def cross(
         self, left: np.ndarray, right: np.ndarray, weights: np.ndarray | None = None
     ) -> np.ndarray:

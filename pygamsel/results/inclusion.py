@@ -116,7 +116,7 @@ def top_models(fit: Fit, n: int) -> pd.DataFrame:
     if not isinstance(n, Integral) or n < 1:
         raise GAMError(f"n must be a whole number of at least 1, not {n!r}.")
     solution = fit.solution
-    if solution.chains is None:
+    if solution.chains is None or solution.probability is None:
         raise not_given(fit, "top_models()", "draws of the model")
     states = np.concatenate(solution.chains.states).astype(bool)
     codes = verdicts(by_part(states, solution.block, True, False))

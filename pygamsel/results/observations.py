@@ -27,7 +27,7 @@ def observation_limits(
 ) -> np.ndarray:
     """Lower and upper limits, given the linear predictor and its standard error."""
     family, uncertainty = fit.structure.family, fit.uncertainty
-    unseen = _unseen_variance(fit, values, len(eta))
+    unseen = unseen_variance(fit, values, len(eta))
     if family.is_least_squares:
         df = uncertainty.df if isinstance(uncertainty, Normal) else np.inf
         quantile = ndtri(1 - alpha / 2) if np.isinf(df) else stdtrit(df, 1 - alpha / 2)
@@ -63,7 +63,7 @@ def _deviations(
         yield slice(start, start + step), error[start : start + step, None] * scores
 
 
-def _unseen_variance(fit: Fit, values: Mapping[str, Values], n: int) -> np.ndarray:
+def unseen_variance(fit: Fit, values: Mapping[str, Values], n: int) -> np.ndarray:
     """What the random effects of new levels add to the variance of the predictor."""
     total, sds = np.zeros(n), fit.solution.term_sd
     for t, term in enumerate(fit.structure.terms):

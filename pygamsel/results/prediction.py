@@ -24,7 +24,7 @@ from pygamsel.terms.rows import floats
 def predict(fit: Fit, data: Any, which: str, offset: Any) -> pd.Series | pd.DataFrame:
     _check_which(which, ("mean", "linear", "terms"))
     structure, coef = fit.structure, fit.solution.coef
-    table, values = _rows(fit, data)
+    table, values = rows_of(fit, data)
     if which == "terms":
         effects = {
             term.label: TermSum.of(structure, [t]).value(values, coef, len(table))
@@ -33,12 +33,12 @@ def predict(fit: Fit, data: Any, which: str, offset: Any) -> pd.Series | pd.Data
         frame = pd.DataFrame(effects, table.index)
         frame.attrs["intercept"] = float(coef[0])
         return frame
-    eta = _offset(fit, table, data is None, offset) + _total(fit).value(values, coef, len(table))
+    eta = offset_of(fit, table, data is None, offset) + _total(fit).value(values, coef, len(table))
     return pd.Series(structure.family.mean(eta) if which == "mean" else eta, table.index)
 
 
 def design_rows(fit: Fit, data: Any) -> tuple[Matrix, pd.Index]:
-    table, values = _rows(fit, data)
+    table, values = rows_of(fit, data)
     return _total(fit).columns(values, len(table)), table.index
 
 
@@ -61,13 +61,13 @@ class Prediction:
         _check_which(which, ("mean", "linear"))
         if fit.uncertainty is None:
             raise not_given(fit, "get_prediction(), unlike predict(),", "standard errors")
-        table, values = _rows(fit, data)
+        table, values = rows_of(fit, data)
         # Bands come later, by when the user may have changed the data that `values` views.
         self._values = values if data is None else deepcopy(values)
         self._fit, self._uncertainty, self._index = fit, fit.uncertainty, table.index
         self._link = fit.structure.family.link_function if which == "mean" else None
-        self._offset = _offset(fit, table, data is None, offset)
-        self._weights = _weights(table, weights)
+        self._offset = offset_of(fit, table, data is None, offset)
+        self._weights = weights_of(table, weights)
         self._value = _total(fit).value(self._values, fit.solution.coef, len(table))
         self._value[np.isnan(self._offset)] = np.nan
         self._bands: dict[float, np.ndarray] = {}
@@ -141,7 +141,7 @@ def _total(fit: Fit) -> TermSum:
     return TermSum.everything(fit.structure)
 
 
-def _rows(fit: Fit, data: Any) -> tuple[Table, Mapping[str, Values]]:
+def rows_of(fit: Fit, data: Any) -> tuple[Table, Mapping[str, Values]]:
     if data is None:
         frame = with_rows(fit, "Prediction without data").compiled.frame
         return frame.table, frame.values
@@ -151,7 +151,7 @@ def _rows(fit: Fit, data: Any) -> tuple[Table, Mapping[str, Values]]:
     return table, values
 
 
-def _weights(table: Table, argument: Any) -> np.ndarray:
+def weights_of(table: Table, argument: Any) -> np.ndarray:
     weights = _per_row(1.0 if argument is None else argument, "weights", table)
     if (weights <= 0).any():
         raise GAMError("The weights of new responses must be positive.")
@@ -164,7 +164,7 @@ def _per_row(argument: Any, name: str, table: Table) -> np.ndarray:
     return np.array(read_argument(argument, name, table)[1].values)
 
 
-def _offset(fit: Fit, table: Table, is_training: bool, argument: Any) -> np.ndarray:
+def offset_of(fit: Fit, table: Table, is_training: bool, argument: Any) -> np.ndarray:
     """The formula's offsets, plus `argument` in the place of the model's own `offset=`."""
     structure = fit.structure
     if argument is None and is_training:

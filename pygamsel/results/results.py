@@ -10,6 +10,7 @@ import pandas as pd
 from pygamsel.families import Family
 from pygamsel.results import effects, inclusion, prediction
 from pygamsel.results.diagnostics import DiagnosticMethods
+from pygamsel.results.posterior import PosteriorMethods
 from pygamsel.results.refitting import Refitting
 from pygamsel.results.regression import RegressionAttributes
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class GAMResults(RegressionAttributes, DiagnosticMethods, Refitting):
+class GAMResults(RegressionAttributes, DiagnosticMethods, PosteriorMethods, Refitting):
     """A fitted additive model, as `GAM.fit` and `gam` return it for every method.
 
     Examples

@@ -34,6 +34,7 @@ class Solution:
     term_sd: np.ndarray | None  # the tau of a term's whole part, or NaN
     edf: float
     chains: Chains | None
+    df_posterior: dict[int, np.ndarray]
     converged: bool
     facts: dict[str, str]
     notes: tuple[str, ...]
@@ -71,6 +72,7 @@ def solve(structure: Structure, design: Design, method: str, estimate: Estimate)
         term_sd=term_sd,
         edf=float(design.blocks[0].size + edf[1:].sum()),
         chains=estimate.chains,
+        df_posterior=estimate.df_posterior,
         converged=bool(estimate.converged),
         facts=estimate.facts,
         notes=estimate.notes,

@@ -86,8 +86,12 @@ def lay_out(
     beta: Sequence[tuple[float, float]],
     inclusion: PriorInclusion,
     nested: Sequence[int],
+    kinds: Sequence[int] | None = None,
 ) -> Prior:
-    """`slabs` are for plain, smooth and random blocks; `beta` has a prior for each pool."""
+    """`beta` has a prior for each pool, and `slabs` one for each of the `kinds` from 1 on.
+
+    By default those are plain, smooth and random blocks.
+    """
     design = approximation.design
     blocks = design.blocks
     if approximation.squares is None:
@@ -95,7 +99,7 @@ def lay_out(
     else:
         vague = 1000 * top
     slabs = [Slab.independent(np.array([vague]), np.ones(1)), *slabs]
-    kind = np.array([_kind(block) for block in blocks])
+    kind = np.array([kind_of(block) for block in blocks] if kinds is None else kinds)
     stretch = np.ones((max(len(slab.powers) for slab in slabs), design.size))
     for block, slab in zip(blocks[1:], (slabs[k] for k in kind[1:]), strict=True):
         if not block.indexed:
@@ -124,7 +128,7 @@ def lay_out(
     )
 
 
-def _kind(block: Block) -> int:
+def kind_of(block: Block) -> int:
     if block.kind == "fixed":
         return FIXED
     return SMOOTH if block.kind == "nonlinear" else RANDOM if block.penalized else PLAIN

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -36,8 +37,8 @@ class IndicatorSampler(Sampler):
         if approximation.workspace.columns.on_rows:
             self.work += passes * design.n * (4 * len(design.blocks) + 10 * indexes)
 
-    def start(self, rng: np.random.Generator) -> tuple[State, np.ndarray]:
-        """The empty model, and an order of visits that is the chain's own."""
+    def start(self, rng: np.random.Generator) -> tuple[State, np.ndarray, Any]:
+        """The empty model, and an order of visits that is the chain's own. No shrinkage."""
         prior, squares, blocks = self.prior, self.approximation.squares, len(self.design.blocks)
         rows = 0 if squares else self.design.n
         state = State(
@@ -58,7 +59,7 @@ class IndicatorSampler(Sampler):
             eta=np.zeros(rows),
             pointwise=np.zeros(rows),
         )
-        return state, rng.permutation(len(prior.units) - 1)
+        return state, rng.permutation(len(prior.units) - 1), None
 
     def warm_up(self, chains: Sequence[Chain]) -> int:
         self.rounds += 1
@@ -91,7 +92,7 @@ class IndicatorSampler(Sampler):
         self.clusters = find_clusters(self.approximation, self.prior, self.curvature)
 
     def advance(self, chain: Chain, first: int, stop: int) -> None:
-        (state, order), approximation = chain.state, self.approximation
+        (state, order, shrinkage), approximation = chain.state, self.approximation
         squares = approximation.squares
         if squares is None:
             state.eta[:] = approximation.predictor(state.coef)
@@ -111,6 +112,7 @@ class IndicatorSampler(Sampler):
             self._scratch(order, len(state.eta)),
             chain.record,
             chain.rng,
+            shrinkage,
         )
 
     def to_design(self, coef: np.ndarray) -> np.ndarray:

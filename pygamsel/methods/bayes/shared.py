@@ -83,10 +83,16 @@ def update_weights(prior: Prior, state: State, scratch: Scratch, rng: np.random.
 
 @inner
 def update_scale(
-    columns: Columns, prior: Prior, squares: float, state: State, rng: np.random.Generator
+    columns: Columns,
+    prior: Prior,
+    blocks: int,
+    squares: float,
+    state: State,
+    rng: np.random.Generator,
 ) -> None:
+    """The priors of the first `blocks` are in proportion to the scale."""
     count = 0
-    for b in range(len(prior.kind)):
+    for b in range(blocks):
         if state.level[b] != OUT:
             start, stop = columns.starts[b], columns.starts[b + 1]
             coef, stretch = (

@@ -124,7 +124,7 @@ def _weigh_block(
                     target, window(curvature.frames[shape], at + k * size, at + (k + 1) * size)
                 )
         own = window(posterior, shape * levels, (shape + 1) * levels)
-        if prior.indexed[block]:
+        if prior.indexed[block] or levels == 1:  # its variance is off the grid
             spectrum = window(curvature.spectra[shape], start, stop)
             for level in range(levels):
                 variance, total = variance_of(prior, state, block, level), 0.0

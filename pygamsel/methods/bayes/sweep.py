@@ -26,6 +26,7 @@ from pygamsel.methods.bayes.shared import (
     update_scale,
     update_weights,
 )
+from pygamsel.methods.bayes.shrinkage import Shrinkage, update_shrinkage
 from pygamsel.methods.bayes.single import update_unit
 from pygamsel.methods.sampling.record import Record
 from pygamsel.numerics.columns import Columns, add_multiple, copy, dot
@@ -55,8 +56,12 @@ def run_sweeps(
     scratch: Scratch,
     record: Record,
     rng: np.random.Generator,
+    shrinkage: Shrinkage | None,
 ) -> None:
-    """With `climbing`, for warm-up only, any proposal that raises the likelihood is accepted."""
+    """With `climbing`, for warm-up only, any proposal that raises the likelihood is accepted.
+
+    With `shrinkage` all blocks are in, and have a continuous prior. numba compiles each case apart.
+    """
     columns, likelihood, prior = (
         by_reference(columns),
         by_reference(likelihood),
@@ -69,8 +74,14 @@ def run_sweeps(
         total = evaluate(likelihood, state.eta, state.pointwise, state.residual)
         state.scalars[LOG_LIKELIHOOD] = total
     for sweep in range(first, stop):
-        update_inclusion(prior, state, scratch, rng)
-        update_weights(prior, state, scratch, rng)
+        if shrinkage is None:
+            update_inclusion(prior, state, scratch, rng)
+            update_weights(prior, state, scratch, rng)
+        else:
+            update_shrinkage(
+                columns, likelihood, prior, curvature, shrinkage, state, scratch, record, rng
+            )
+            add_multiple(-1.0, shrinkage.centre, state.coef)  # the moves take the prior mean as 0
         for unit in scratch.order:
             update_unit(
                 columns, likelihood, prior, curvature, unit, climbing, state, scratch, record, rng
@@ -81,12 +92,18 @@ def run_sweeps(
                     update_levels(
                         columns, likelihood, prior, curvature, b, climbing, state, scratch, rng
                     )
-                update_variance(columns, prior, b, state, rng)
+                if shrinkage is None:
+                    update_variance(columns, prior, b, state, rng)
         for c in range(len(clusters.rate)):
             if rng.random() < clusters.rate[c]:
                 update_cluster(
                     columns, likelihood, prior, curvature, clusters, c, state, scratch, rng
                 )
+        scaled_blocks = len(prior.kind)
+        if shrinkage is not None:
+            add_multiple(1.0, shrinkage.centre, state.coef)
+            add_multiple(1.0 * exact, shrinkage.centre, record.mean)
+            scaled_blocks *= not shrinkage.expanded
 
         misfit = -2 * state.scalars[LOG_LIKELIHOOD]
         if exact:
@@ -95,7 +112,7 @@ def run_sweeps(
                 misfit = (
                     total_squares - dot(state.coef, likelihood.y) - dot(state.coef, state.residual)
                 )
-            update_scale(columns, prior, max(misfit, 0.0), state, rng)
+            update_scale(columns, prior, scaled_blocks, max(misfit, 0.0), state, rng)
         else:
             add_multiple(1.0, state.coef, record.mean)
             if prior.dispersion_median > 0 and likelihood.code >= CONSTANT:
@@ -121,3 +138,5 @@ def run_sweeps(
             record.scale[draw] = state.scalars[SCALE if exact else DISPERSION]
             for b in range(len(prior.kind)):
                 record.states[draw, b] = state.level[b] != OUT
+                if shrinkage is not None:
+                    record.states[draw, b] = shrinkage.in_slab[b]

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
-from pygamsel.design import Design
+from pygamsel.design import Block, Design
 from pygamsel.errors import ConvergenceWarning, warn
 from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Chains, Estimate
@@ -53,6 +54,10 @@ class Sampler(ABC):
     def retune(self, chains: Sequence[Chain]) -> None:  # noqa: B027
         """Tune to a round that is about to be discarded as too short."""
 
+    def finish(self, estimate: Estimate, chains: Sequence[Chain]) -> Estimate:
+        """Add what only this sampler knows."""
+        return estimate
+
     @abstractmethod
     def to_design(self, coef: np.ndarray) -> np.ndarray:
         """From the sampler's coordinates, along the last axis, to the design's."""
@@ -73,6 +78,7 @@ class SamplingMethod(Method):
     target_ess: int = 400
 
     families = ("gaussian", "binomial", "poisson", "gamma", "negative_binomial")
+    least_sweeps: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         self._check_count("chains")
@@ -83,20 +89,41 @@ class SamplingMethod(Method):
     @abstractmethod
     def sampler(self, design: Design) -> Sampler: ...
 
+    def columns_kept(self, design: Design, block: Block) -> int:
+        """How many of a smooth's or a field's columns, the smoothest first, the method uses."""
+        return block.size
+
+    def reduced(self, design: Design) -> tuple[Design, sparse.csr_array | None]:
+        """The design with only those columns, and the map back if any are gone."""
+        sizes = [
+            min(self.columns_kept(design, b), b.size) if b.penalized and not b.indexed else b.size
+            for b in design.blocks
+        ]
+        return (design, None) if sum(sizes) == design.size else design.truncate(sizes)
+
     def fit(self, design: Design, runtime: Runtime) -> Estimate:
-        sampler = self.sampler(design)
+        design, transform = self.reduced(design)
+        estimate = self.sample(self.sampler(design), runtime)
+        if transform is None or estimate.uncertainty is None:
+            return estimate
+        uncertainty = estimate.uncertainty.transform(transform)
+        return replace(estimate, coef=transform @ estimate.coef, uncertainty=uncertainty)
+
+    def sample(self, sampler: Sampler, runtime: Runtime) -> Estimate:
+        design = sampler.design
         rngs = [runtime.rng(number) for number in range(self.chains)]
         chains = [Chain(sampler.start(rng), rng, Record.empty(design, 0, 1)) for rng in rngs]
-        limit = self.sweeps or self.max_sweeps or np.clip(_WORK_A_CHAIN / sampler.work, 1e3, 32e3)
+        least = max(1000, self.least_sweeps)
+        limit = self.sweeps or self.max_sweeps or np.clip(_WORK_A_CHAIN / sampler.work, least, 32e3)
         draws = int(min(self.draws, limit))
         most = math.ceil(limit / draws) if self.sweeps else int(limit // draws)
         with runtime.meter(None, "sweeps") as tick:
             while discarded := sampler.warm_up(chains):
                 chains = _run(sampler, chains, 1, discarded, runtime, tick)
-            if self.sweeps and most > 1:
-                chains = _run(sampler, chains, 1, self.sweeps // 4, runtime, tick)
+            thin = most if self.sweeps else min(math.ceil(self.least_sweeps / draws), most)
+            if thin > 1:
+                chains = _run(sampler, chains, 1, draws * thin // 4, runtime, tick)
                 sampler.retune(chains)
-            thin = most if self.sweeps else 1
             while True:
                 chains = _run(sampler, chains, draws, thin, runtime, tick)
                 course, worst = _judge(sampler, [chain.record for chain in chains])
@@ -114,7 +141,8 @@ class SamplingMethod(Method):
                 " duplicate each other.",
                 ConvergenceWarning,
             )
-        return _summarise(sampler, [chain.record for chain in chains], course, converged)
+        estimate = _summarise(sampler, [chain.record for chain in chains], course, converged)
+        return sampler.finish(estimate, chains)
 
 
 def _run(

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.errors import ConvergenceWarning, warn
+from pygamsel.errors import ConvergenceWarning, GAMError, warn
 from pygamsel.families.lookup import EXPONENTIAL
 from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Estimate
+from pygamsel.methods.grid import term_grids
 from pygamsel.methods.irls import Expansion, pearson_scale
 from pygamsel.methods.runtime import Runtime
 from pygamsel.methods.shape import with_shape
-from pygamsel.methods.stepwise.grid import term_grids
 from pygamsel.methods.stepwise.search import Choice, Search
 from pygamsel.numerics.ridge import Ridge
 
@@ -30,6 +30,8 @@ class Stepwise(Method):
 
     def __post_init__(self) -> None:
         self._check_choice("tune", ("aicc", "aic", "bic", "ebic", "gcv"))
+        if self.max_df is None:
+            raise GAMError("max_df must be a whole number of at least 2, not None.")
         self._check_count("max_df", 2)
 
     def fit(self, design: Design, runtime: Runtime) -> Estimate:
@@ -45,7 +47,10 @@ class Stepwise(Method):
     def _fit(self, design: Design, runtime: Runtime) -> Estimate:
         family, response = design.family, design.response
         mass = family.working(response, family.null_predictor(response))[1].sum()
-        grids, model = term_grids(design, mass, self.max_df), Expansion(design, False).at_null()
+        grids, model = (
+            term_grids(design, mass, np.arange(2, self.max_df + 1)),
+            Expansion(design, False).at_null(),
+        )
         with runtime.meter(None, "steps") as tick:
             search = Search(design, grids, self.tune, model, tick)
             choice, value, converged = _descend(search)
@@ -56,14 +61,15 @@ class Stepwise(Method):
             coef = coef + ridge.solve(search.target)
         edf = np.array([ridge.edf[block.columns].sum() for block in design.blocks])
         scale = pearson_scale(design, coef, edf.sum())
-        ridges = np.array([penalty[b.start] if b.penalized else np.nan for b in design.blocks])
+        # The grid is too coarse to read a variance from the ridge. This is Schall's estimate.
+        squares = [np.sum(coef[b.columns] ** 2) if b.penalized else np.nan for b in design.blocks]
         separated = family.name == "binomial" and search.model.deviance < 1e-2
         return Estimate(
             coef=coef,
             scale=scale,
             included=np.array([ridge.kept[block.columns].all() for block in design.blocks]),
             edf=edf,
-            block_sd=np.sqrt(scale / ridges),
+            block_sd=np.sqrt(squares / np.maximum(edf, 1e-9)),
             converged=converged and not separated,
             facts={"Tuning": self.tune, "Criterion": f"{value:.6g}"},
         )

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pygamsel.design import Design
+from pygamsel.methods.grid import Alternatives, unit_overlap
 from pygamsel.methods.information import information_criterion
 from pygamsel.methods.irls import Expansion, Quadratic
-from pygamsel.methods.stepwise.grid import Alternatives
 from pygamsel.numerics.ridge import Ridge
 
 Choice = tuple[int, ...]  # an alternative for each term
@@ -18,6 +18,7 @@ Choice = tuple[int, ...]  # an alternative for each term
 _MAX_CYCLES = 15
 _SMALL = 40_000  # entries of a design for which each move is fitted by IRLS in full
 _PARTNERS = 2
+_FEW = 6  # terms, for which a wider search is cheap
 
 
 @dataclass
@@ -41,9 +42,9 @@ class Search:
         )
 
     def rate(self, deviance: np.ndarray | float, df: np.ndarray | float) -> np.ndarray:
-        deviance = np.maximum(np.atleast_1d(deviance), self._floor)
+        floored = np.maximum(np.atleast_1d(deviance), self._floor)
         return information_criterion(
-            self.criterion, self.design, deviance, np.atleast_1d(df), least=self._least
+            self.criterion, self.design, floored, np.atleast_1d(df), least=self._least
         )
 
     def __post_init__(self) -> None:
@@ -108,6 +109,14 @@ class Search:
     def polish(self, choice: Choice) -> Choice:
         """Take any move that lowers the criterion itself, until there is none."""
         partners = self._partners()
+        choice = self._climb(choice, partners)
+        if len(choice) <= _FEW:  # some terms help only together, which shows on the way down
+            full = tuple(min(len(grid.df) - 1, 6) for grid in self.grids)
+            if np.isfinite(self.rate(self.at_zero, self.df(full))[0]):
+                choice = min(choice, self._climb(self.backfit(full), partners), key=self.score)
+        return choice
+
+    def _climb(self, choice: Choice, partners: list[list[int]]) -> Choice:
         for with_pairs in (False, True):
             before = None
             while before != choice:
@@ -133,23 +142,18 @@ class Search:
         """Simplify one term and let a correlated one make up for it; or let both grow."""
         for k in partners:
             for i in {0, 1, choice[j] - 1, choice[j] + 1} - {choice[j]}:
-                if 0 <= i < len(self.grids[j].df) and (choice[j] or choice[k] or len(choice) <= 6):
+                if 0 <= i < len(self.grids[j].df) and (
+                    choice[j] or choice[k] or len(choice) <= _FEW
+                ):
                     yield self._best_for(_with(choice, j, i), k)
 
     def _partners(self) -> list[list[int]]:
         """For each term, those whose leading columns are most correlated with its own."""
         gram, count = self.model.gram, len(self.grids)
-        if count <= 4:
+        if count <= (_FEW if self.design.family.is_least_squares else 4):
             return [[k for k in range(count) if k != j] for j in range(count)]
         dense = [grid.columns for grid in self.grids if not grid.indexed]
-        leading = np.array(
-            [np.minimum(own.start + np.arange(3), own.stop - 1) for own in dense], int
-        ).ravel()
-        norms = np.sqrt(gram.diagonal[leading]) + 1e-100
-        squares = (gram.head[np.ix_(leading, leading)] / norms / norms[:, None]) ** 2
-        overlap = squares.reshape(len(dense), 3, len(dense), 3).max(
-            axis=(1, 3), initial=0
-        ) - np.eye(len(dense))
+        overlap = unit_overlap(gram.head, gram.diagonal, dense)
         partners = [
             [int(k) for k in np.argsort(-row)[:_PARTNERS] if row[k] > 0.25] for row in overlap
         ]

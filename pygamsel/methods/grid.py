@@ -15,16 +15,20 @@ _NEGLIGIBLE = 1e-9  # a ridge on the unpenalised, which keeps copies and separat
 
 @dataclass(frozen=True)
 class Alternatives:
+    blocks: tuple[int, ...]
     columns: slice
+    lines: int  # the leading columns, which have no penalty
     indexed: bool
     df: np.ndarray  # rising
     penalties: np.ndarray  # x columns; infinite where a column is out
 
 
-def term_grids(design: Design, mass: float, max_df: int) -> list[Alternatives]:
+def term_grids(design: Design, mass: float, dfs: np.ndarray) -> list[Alternatives]:
+    """`dfs` are those of a smooth of one variable, its line included."""
     grids = []
-    for term, group in groupby(design.blocks[1:], lambda block: block.term):
-        blocks = list(group)
+    for term, group in groupby(range(1, len(design.blocks)), lambda b: design.blocks[b].term):
+        own = tuple(group)
+        blocks = [design.blocks[b] for b in own]
         first, last = blocks[0], blocks[-1]
         lines = 0 if first.penalized else first.size
         size = sum(block.size for block in blocks)
@@ -38,17 +42,26 @@ def term_grids(design: Design, mass: float, max_df: int) -> list[Alternatives]:
         if last.penalized:
             rank = np.sum(last.spectrum > 1e-12 * last.spectrum.max())
             if last.kind == "whole":
-                grid = np.unique(np.round(np.geomspace(1, max(0.95 * rank, 1), 2 * max_df)))
+                grid = np.unique(np.round(np.geomspace(1, max(0.95 * rank, 1), 2 * len(dfs) + 2)))
             else:
                 step = len(design.terms[term].spec.variables)
-                grid = np.arange(1, min(step * (max_df - 1), rank) + 1)
+                grid = np.unique(np.minimum(np.r_[dfs[0] - 1, step * (dfs - 1)], rank))
             for df in grid:
-                ridge = ridge_for_df(last.spectrum, df) or _NEGLIGIBLE * last.spectrum[:rank].min()
+                ridge = ridge_for_df(last.spectrum, min(df, rank - 0.02))
                 options.append(
                     (lines + df, np.r_[np.full(lines, _NEGLIGIBLE), np.full(last.size, ridge)])
                 )
         df, penalties = (np.array(column, float) for column in zip(*options, strict=True))
-        grids.append(
-            Alternatives(slice(first.start, first.start + size), last.indexed, df, mass * penalties)
-        )
+        columns = slice(first.start, first.start + size)
+        grids.append(Alternatives(own, columns, lines, last.indexed, df, mass * penalties))
     return grids
+
+
+def unit_overlap(gram: np.ndarray, diagonal: np.ndarray, spans: list[slice]) -> np.ndarray:
+    """For each pair of terms, the largest squared correlation among their first three columns."""
+    leading = np.array(
+        [np.minimum(own.start + np.arange(3), own.stop - 1) for own in spans], int
+    ).ravel()
+    norms, count = np.sqrt(diagonal[leading]) + 1e-100, len(spans)
+    squares = (gram[np.ix_(leading, leading)] / norms / norms[:, None]) ** 2
+    return squares.reshape(count, 3, count, 3).max(axis=(1, 3), initial=0) * (1 - np.eye(count))
