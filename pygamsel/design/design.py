@@ -63,7 +63,9 @@ class Design:
     @property
     def tail_size(self) -> int:
         """Columns of the largest index, which `gram` keeps as a diagonal."""
-        return self.blocks[-1].size if self.blocks[-1].indexed else 0
+        return (
+            self.blocks[-1].size if self.blocks[-1].indexed and not self.family.couples_rows else 0
+        )
 
     @property
     def dense_size(self) -> int:
@@ -176,6 +178,13 @@ class Design:
                 if len(used):
                     out[used, rows] += (piece @ part[:, used].toarray()).T
         return out
+
+    def matrix(self) -> np.ndarray:
+        """X itself."""
+        _check_size(self.n, self.size, "design matrix")
+        return np.hstack(
+            [self.dense_columns().T, *(x.to_sparse().toarray() for x in self.indexes())]
+        )
 
     def indexes(self) -> list[Banded]:
         """The indexed blocks, in order."""

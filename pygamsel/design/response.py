@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Binomial, Family
+from pygamsel.families import Binomial, Cox, Family
 from pygamsel.families.response import Response
-from pygamsel.formula import Factor, ModelFrame, Values
+from pygamsel.formula import Factor, ModelFrame, Numeric, Values
+from pygamsel.terms.rows import codes
 
 
 def read_response(frame: ModelFrame, family: Family) -> tuple[Response, str | None]:
@@ -15,7 +16,11 @@ def read_response(frame: ModelFrame, family: Family) -> tuple[Response, str | No
     name = frame.spec.response_text
     weights = np.ones(len(frame.table)) if frame.weights is None else frame.weights
     first, event = frame.response[0], None
-    if frame.spec.response_kind == "cbind":
+    if frame.spec.strata and not isinstance(family, Cox):
+        raise GAMError('strata() needs Surv(time, event) and family="cox".')
+    if frame.spec.response_kind == "Surv" or isinstance(family, Cox):
+        response, event = _read_times(frame, family, weights)
+    elif frame.spec.response_kind == "cbind":
         response = _read_trials(frame, family, weights)
     elif isinstance(first, Factor):
         y, event = _read_events(first, name, family)
@@ -51,6 +56,34 @@ def _read_trials(frame: ModelFrame, family: Family, weights: np.ndarray) -> Resp
     trials = counts[0] + counts[1]
     _refuse(frame, trials == 0, trials, " + ".join(frame.spec.response), "at least 1", family)
     return Response(counts[0] / trials, weights * trials, frame.offset, trials)
+
+
+def _read_times(
+    frame: ModelFrame, family: Family, weights: np.ndarray
+) -> tuple[Response, str | None]:
+    if frame.spec.response_kind != "Surv":
+        raise GAMError('family="cox" needs a response such as Surv(time, event).')
+    if not isinstance(family, Cox):
+        raise GAMError(f'{frame.spec.response_text} needs family="cox".')
+    *times, (status, name) = zip(frame.response, frame.spec.response, strict=True)
+    if isinstance(status, Factor) and not all(isinstance(x, bool) for x in status.levels):
+        raise GAMError(
+            f"The event {name} must be 0 or 1, or true or false, but it has values such as"
+            f" {status.levels[0]!r}. Say which is the event, as in {name} == {status.levels[0]!r}."
+        )
+    y = _read_events(status, name, family)[0] if isinstance(status, Factor) else status.values
+    rule = f"1 for an event and 0 if censored (for other codes write, say, {name} == 2)"
+    _refuse(frame, (y != 0) & (y != 1), y, name, rule, family)
+    for column, text in times:
+        if isinstance(column, Numeric) and column.unit == "date":
+            raise GAMError(f"The time {text} is a date. Give the time since each row's start.")
+    *entries, time = (_numbers(*pair) for pair in times)
+    if entries:
+        _refuse(frame, time <= entries[0], time, times[1][1], f"later than {times[0][1]}", family)
+    else:
+        _refuse(frame, time < 0, time, times[0][1], "a time, not negative", family)
+    strata = codes(frame.values, frame.spec.strata) if frame.spec.strata else None
+    return Response(y, weights, frame.offset, None, time, next(iter(entries), None), strata), None
 
 
 def _numbers(column: Values, name: str) -> np.ndarray:

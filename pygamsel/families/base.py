@@ -36,6 +36,7 @@ class Family(ABC):
     support: ClassVar[str] = "finite"  # completes "the response must be ..."
     has_scale: ClassVar[bool] = False
     can_simulate: ClassVar[bool] = True
+    couples_rows: ClassVar[bool] = False  # the loss is no sum over rows, and has no intercept
 
     def __post_init__(self) -> None:
         link = link_name(self.link or self.links[0])
@@ -60,8 +61,8 @@ class Family(ABC):
     def with_shape(self, value: float) -> Family:
         raise GAMError(f"The {self.name} family has no shape to set.")
 
-    def fit_shape(self, response: Response, eta: np.ndarray) -> float:
-        """The shape that suits these residuals: by default the most likely."""
+    def fit_shape(self, response: Response, eta: np.ndarray, edf: float = 0) -> float:
+        """The shape that suits the residuals of a fit: by default the most likely."""
         from scipy.optimize import minimize_scalar
 
         def misfit(log_shape: float) -> float:
@@ -73,6 +74,11 @@ class Family(ABC):
     def loss_parameter(self) -> float:
         """The one number that the compiled likelihood needs besides the data, at scale 1."""
         return 1.0
+
+    @property
+    def loss_constants(self) -> tuple[float, ...]:
+        """Any further numbers that it needs, which never change."""
+        return ()
 
     @property
     def predictor_range(self) -> tuple[float, float]:

@@ -7,24 +7,17 @@ from typing import Any
 from pygamsel.errors import GAMError, unknown
 from pygamsel.families.base import Family
 from pygamsel.families.counts import NegativeBinomial, Poisson, QuasiPoisson
+from pygamsel.families.cox import Cox
 from pygamsel.families.exponential import Binomial, Gamma, Gaussian
+from pygamsel.families.quantile import Quantile
 from pygamsel.families.robust import Huber
 from pygamsel.families.tweedie import Tweedie
 
+_EXPONENTIAL = (Gaussian, Binomial, Poisson, Gamma, NegativeBinomial, QuasiPoisson, Tweedie)
+EXPONENTIAL = tuple(family.name for family in _EXPONENTIAL)
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family
-    for family in (
-        Gaussian,
-        Binomial,
-        Poisson,
-        Gamma,
-        NegativeBinomial,
-        QuasiPoisson,
-        Tweedie,
-        Huber,
-    )
+    family.name: family for family in (*_EXPONENTIAL, Huber, Quantile, Cox)
 }
-EXPONENTIAL = tuple(name for name in FAMILIES if name != "huber")  # the quasi-Poisson included
 _ALIASES = dict.fromkeys(("nb", "negbin", "negativebinomial"), NegativeBinomial.name)
 
 

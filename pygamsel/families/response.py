@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
+
+from pygamsel.families.risk import RiskSets
 
 
 @dataclass(frozen=True)
@@ -13,6 +16,23 @@ class Response:
     weights: np.ndarray  # prior weights, times the trials for the binomial
     offset: np.ndarray
     trials: np.ndarray | None = None  # from cbind()
+    # from Surv(), where y is the event
+    time: np.ndarray | None = None
+    entry: np.ndarray | None = None
+    strata: np.ndarray | None = None
+
+    @cached_property
+    def efron_sets(self) -> RiskSets:
+        return self._risk_sets(efron=True)
+
+    @cached_property
+    def breslow_sets(self) -> RiskSets:
+        return self._risk_sets(efron=False)
+
+    def _risk_sets(self, efron: bool) -> RiskSets:
+        assert self.time is not None
+        is_event = self.y * self.weights > 0
+        return RiskSets.of(self.time, is_event, self.weights, self.entry, self.strata, efron)
 
     def take(self, rows: np.ndarray | slice) -> Response:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -60,7 +60,7 @@ class Huber(Gaussian):
     def loss_parameter(self) -> float:
         return self.delta or np.inf
 
-    def fit_shape(self, response: Response, eta: np.ndarray) -> float:
+    def fit_shape(self, response: Response, eta: np.ndarray, edf: float = 0) -> float:
         return 1.345 * max(robust_spread(response.y - eta), 1e-3 * robust_spread(response.y))
 
     def working(self, response: Response, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

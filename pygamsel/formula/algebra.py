@@ -30,6 +30,7 @@ class Expansion:
         self.root, self.reserved = node, reserved
         self.intercept = True
         self.offsets: dict[str, None] = {}
+        self.strata: str | None = None
         self.automatic: set[str] = set()
         self.products = 0
         self.terms = list(self.sum(node, selected=False).values())
@@ -45,6 +46,11 @@ class Expansion:
                 if selected or not adds:
                     raise self.error("An offset can only be added, outside sel().", part)
                 self.offsets[self.builder.expression(self.builder.only_argument(part))] = None
+            elif part.calls("strata"):
+                if selected or not adds or self.strata or len(part.args) != 1:
+                    message = "Add one strata(), outside sel(). For two factors, write strata(a:b)."
+                    raise self.error(message, part)
+                self.strata = self.builder.expression(self.builder.only_argument(part))
             elif adds:
                 for spec in self.summand(part, selected):
                     self.add(terms, spec, part)
@@ -98,7 +104,7 @@ class Expansion:
             return [(builder.expression(Node("name", name)),) for name in free]
         if node.calls("sel"):
             raise self.error("Put the whole product inside sel(), as in sel(a*b).", node)
-        if node.calls("offset", *SPECIALS) or node.operator in ("|", "||"):
+        if node.calls("offset", "strata", *SPECIALS) or node.operator in ("|", "||"):
             hint = " Use by=, as in s(x, by=g), or te()." if node.calls("s", "te", "ti") else ""
             raise self.error(f"{unparse(node)} cannot be part of an interaction.{hint}", node)
         if node.calls("lin"):

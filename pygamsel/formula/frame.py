@@ -83,7 +83,7 @@ def model_frame(
     response_kind, response = builder.response(left)
     reserved = [*names(left), *(name for name in (weights, offset) if isinstance(name, str))]
     expansion = Expansion(right, builder, reserved)
-    used = [*response, *expansion.offsets]
+    used = [*response, *expansion.offsets, *filter(None, [expansion.strata])]
     for term in expansion.terms:
         if response_kind == "plain" and response[0] in term.expressions:
             raise GAMError(f"The response {response[0]} is also on the right, in {term.label}.")
@@ -123,6 +123,7 @@ def model_frame(
             terms=terms,
             offsets=tuple(expansion.offsets),
             intercept=expansion.intercept,
+            strata=expansion.strata and binding.group(expansion.strata),
         ),
         table=table.only(columns),
         variables=binding.variables,
@@ -248,12 +249,15 @@ class _Binding:
             return term
         if term.kind == "mrf":
             return self.regions(term)
-        text, *others = term.variables
+        return replace(term, variables=(self.group(term.variables[0]), *term.variables[1:]))
+
+    def group(self, text: str) -> str:
+        """The variable that reads this expression as a factor."""
         if isinstance(self.learn(text, grouping=True), Numeric):  # as in s(year) + re(year)
             node = Node("call", "factor", (self.nodes[text],))
             self.nodes[text := unparse(node)] = node
             self.learn(text)
-        return replace(term, variables=(text, *others))
+        return text
 
     def regions(self, term: TermSpec) -> TermSpec:
         """A field reads a variable of its own, whose levels include the regions without rows."""

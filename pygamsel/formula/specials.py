@@ -23,8 +23,11 @@ SPECIALS = {
     "mrf": Special(1, 1, ("neighbours", "k"), required=("neighbours",), grouping=True),
 }
 
-# The arguments of each function that may stand before the `~`.
-RESPONSES = {"cbind": ("successes", "failures")}
+# The ways to call each function that may stand before the `~`.
+RESPONSES = {
+    "cbind": [("successes", "failures")],
+    "Surv": [("time", "event"), ("entry", "time", "event")],
+}
 
 # These take one argument, and the term algebra gives them their meaning.
-TERM_FUNCTIONS = ("sel", "lin", "offset")
+TERM_FUNCTIONS = ("sel", "lin", "offset", "strata")

@@ -31,8 +31,9 @@ class FormulaSpec:
 
     text: str
     response_text: str
-    response_kind: str  # "plain", or the function's name: "cbind"
+    response_kind: str  # "plain", or the function's name: "cbind", "Surv"
     response: tuple[str, ...]  # expression text
     terms: tuple[TermSpec, ...]  # in the order written
     offsets: tuple[str, ...] = ()  # expression text
     intercept: bool = True
+    strata: str | None = None  # expression text

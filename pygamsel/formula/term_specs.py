@@ -42,11 +42,12 @@ class SpecBuilder:
         """The kind of the response, and its expressions."""
         if not node.calls(*RESPONSES):
             return "plain", (self.expression(node),)
-        wanted = RESPONSES[node.value]
-        given = dict(zip(wanted, node.args, strict=False)) | dict(node.keywords)
-        if set(given) != set(wanted) or len(node.args) + len(node.keywords) != len(wanted):
-            raise self.error(f"Write {node.value}({', '.join(wanted)}).", node)
-        return node.value, tuple(self.expression(given[name]) for name in wanted)
+        for wanted in RESPONSES[node.value]:
+            given = dict(zip(wanted, node.args, strict=False)) | dict(node.keywords)
+            if set(given) == set(wanted) and len(node.args) + len(node.keywords) == len(wanted):
+                return node.value, tuple(self.expression(given[name]) for name in wanted)
+        calls = (f"{node.value}({', '.join(wanted)})" for wanted in RESPONSES[node.value])
+        raise self.error(f"Write {' or '.join(calls)}.", node)
 
     def parametric(self, variables: Sequence[str], label: str | None = None) -> TermSpec:
         label = label or ":".join(map(self._in_product, variables))

@@ -41,6 +41,10 @@ def method_class(name: str) -> type[Method]:
     return getattr(import_module(f"{__name__}.{module}"), attribute)  # type: ignore[no-any-return]
 
 
+def methods_for(family: str) -> list[str]:
+    return [name for name in METHODS if family in method_class(name).families]
+
+
 def make_method(name: str, options: Mapping[str, Any], family: Family) -> Method:
     """The named method with these options, if it has them and takes this family."""
     kind = method_class(name)
@@ -49,9 +53,8 @@ def make_method(name: str, options: Mapping[str, Any], family: Family) -> Method
         if option not in known:
             raise unknown(f"option of method {name!r}:", option, known)
     if family.name not in kind.families:
-        offered = [other for other in METHODS if family.name in method_class(other).families]
         raise GAMError(
             f"Method {name!r} does not take the {family.name} family. These do:"
-            f" {', '.join(offered)}."
+            f" {', '.join(methods_for(family.name))}."
         )
     return kind(**options)

@@ -31,7 +31,7 @@ def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generato
         unit = np.unique(unit, return_inverse=True)[1]
         sizes = np.bincount(unit)
         order = rng.permutation(len(sizes))
-        if design.family.name == "binomial":
+        if design.family.name in ("binomial", "cox"):
             share = np.bincount(unit, design.response.y) / sizes
             order = order[np.argsort(share[order], kind="stable")]
         elif groups is not None:
@@ -71,7 +71,7 @@ def _repeats(design: Design, origin: np.ndarray) -> np.ndarray:
     """
     fingerprint = design.predictor(np.random.default_rng(0).normal(size=design.size))
     _, first, pattern = np.unique(fingerprint, return_index=True, return_inverse=True)
-    y = design.response.y
+    y = design.response.y if design.response.time is None else design.response.time
     evident = len(first) >= max(30, len(np.unique(origin)) / 3) and np.all(y[first][pattern] == y)
     return origin[first][pattern] if evident else origin
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pygamsel.design import Design
+from pygamsel.families import Cox, Quantile
+from pygamsel.methods.partial import PartialCurvature
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
 
@@ -37,6 +40,7 @@ class Expansion:
 
     design: Design
     observed: bool = True
+    stepping: bool = False  # for a quantile: the observed information, to find the mode alone
 
     @property
     def uses_observed(self) -> bool:
@@ -44,6 +48,8 @@ class Expansion:
 
     def weights(self, eta: np.ndarray) -> np.ndarray:
         family, response = self.design.family, self.design.response
+        if self.stepping and isinstance(family, Quantile):
+            return family.curvature(response, eta) + 0.01 * family.working(response, eta)[1]
         if not self.uses_observed:
             return family.working(response, eta)[1]
         below, above = (family.working(response, eta + h)[0] for h in (-1e-4, 1e-4))
@@ -55,6 +61,21 @@ class Expansion:
         h = 1e-3 * (np.abs(eta) + 1e-12 * np.abs(eta).max() if has_units else 1)
         return (self.weights(eta + h) - self.weights(eta - h)) / (2 * h)
 
+    def gram(self, eta: np.ndarray) -> Gram:
+        return self._partial.gram(eta) if self._partial else self.design.gram(self.weights(eta))
+
+    def drift(self, eta: np.ndarray, matrix: Gram) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient in the coefficients of tr(matrix @ gram(eta)), and that in the weights."""
+        if self._partial:
+            return self.design.scores(self._partial.drift(eta, matrix.rows)), np.zeros(0)
+        leverages = self.design.leverages(matrix)
+        return self.design.scores(leverages * self.weight_slopes(eta)), leverages
+
+    @cached_property
+    def _partial(self) -> PartialCurvature | None:
+        family = self.design.family
+        return PartialCurvature(self.design, family) if isinstance(family, Cox) else None
+
     def deviance(self, eta: np.ndarray) -> float:
         family = self.design.family
         return family.deviances(self.design.response, eta).sum() if family.valid(eta) else np.inf
@@ -65,7 +86,7 @@ class Expansion:
     def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
         design = self.design
         score = design.scores(design.family.working(design.response, eta)[0])
-        return Quadratic(design.gram(self.weights(eta)), coef, score, self.deviance(eta), eta)
+        return Quadratic(self.gram(eta), coef, score, self.deviance(eta), eta)
 
     def at_null(self) -> Quadratic:
         coef = null_coefficients(self.design)
@@ -75,8 +96,12 @@ class Expansion:
         self, model: Quadratic, penalty: np.ndarray, tolerance: float
     ) -> tuple[Quadratic, bool]:
         """Iterate until a step would gain less than `tolerance` in penalised deviance."""
+        if isinstance(self.design.family, Quantile) and not self.stepping:
+            newton = replace(self, stepping=True)
+            found, converged = newton.mode(newton.around(model.coef, model.eta), penalty, tolerance)
+            return replace(found, gram=model.gram), converged
         finite = np.where(np.isfinite(penalty), penalty, 0)
-        for _ in range(100):
+        for _ in range(300):
             ridge = Ridge(model.gram, penalty)
             start = model.coef * ridge.kept
             step = ridge.solve(model.score + model.gram @ model.coef) - start
@@ -101,6 +126,8 @@ class Expansion:
 def null_coefficients(design: Design) -> np.ndarray:
     """The intercept alone; or without one, what comes closest to it."""
     coef, response = np.zeros(design.size), design.response
+    if design.family.couples_rows:
+        return coef
     level = (design.family.null_predictor(response) - response.offset)[0]
     if design.has_intercept:
         coef[0] = level

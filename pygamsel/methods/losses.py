@@ -8,15 +8,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygamsel.design import Block, Design
+from pygamsel.families import Cox, Family
+from pygamsel.families.response import Response
 from pygamsel.methods.irls import null_coefficients
 from pygamsel.methods.workspace import LeastSquares, Workspace
 from pygamsel.numerics.likelihood import LEAST_SQUARES, Likelihood
 
 
-def compiled_likelihood(design: Design) -> Likelihood:
+def compiled_likelihood(family: Family, response: Response) -> Likelihood:
     """At scale 1, so that its score is the family's."""
-    family, response = design.family, design.response
     likelihood = Likelihood.of(family.name, family.link, response.y, response.weights)
+    if family.loss_constants:
+        likelihood = likelihood._replace(tally=np.array([family.loss_constants]))
+    if isinstance(family, Cox):
+        sets = family.risk_sets(response)
+        likelihood = likelihood.with_risk_sets(
+            sets.first, sets.stop, sets.strata, family.ties == "efron"
+        )
     return likelihood._replace(dispersion=np.array([family.loss_parameter]))
 
 
@@ -50,7 +58,7 @@ class Loss:
         score, information = family.working(response, family.null_predictor(response))
         mass = float(information.sum())
         spread = np.sqrt(np.sum(score**2 / information) / mass)
-        likelihood, start = compiled_likelihood(design), null_coefficients(design)
+        likelihood, start = compiled_likelihood(family, response), null_coefficients(design)
         return cls(design, workspace, likelihood, start, np.zeros(design.size), mass, spread)
 
     @property
@@ -80,9 +88,17 @@ class Loss:
         """For each row of `coef`: on all rows, or on those held out."""
         if (squares := self.held_squares if held_out else self.squares) is not None:
             return squares.residual_squares(coef)
-        rows = self.held if held_out and self.held is not None else slice(None)
-        family, response = self.design.family, self.design.response.take(rows)
-        return np.array([family.deviances(response, self.linear(b)[rows]).sum() for b in coef])
+        family, etas = self.design.family, [self.linear(own) for own in coef]
+
+        def on(rows: np.ndarray | slice) -> np.ndarray:
+            response = self.design.response.take(rows)
+            return np.array([family.deviances(response, eta[rows]).sum() for eta in etas])
+
+        if not held_out or self.held is None:
+            return on(slice(None))
+        if family.couples_rows:  # what the held-out rows add (Verweij and van Houwelingen)
+            return on(slice(None)) - on(np.delete(np.arange(self.design.n), self.held))
+        return on(self.held)
 
     def reweighted(self, resamples: Sequence[np.ndarray]) -> list[Loss]:
         """The loss with each row counted so many times. Rows counted zero times are held out."""
@@ -93,7 +109,8 @@ class Loss:
         if self.squares is None or self.workspace.columns.on_rows:
             whole = self._on_rows(design, Workspace.of_rows(design)) if self.squares else self
             for counts, rows, share in zip(resamples, held, shares, strict=True):
-                likelihood = whole.likelihood._replace(weights=weights * counts)
+                response = replace(design.response, weights=weights * counts)
+                likelihood = compiled_likelihood(design.family, response)
                 losses.append(
                     replace(whole, likelihood=likelihood, mass=share * whole.mass, held=rows)
                 )

@@ -23,7 +23,7 @@ def with_shape(design: Design, fit: Callable[[Design], Estimate]) -> Estimate:
         shaped = family.with_shape(shape)
         estimate = fit(replace(design, family=shaped))
         eta = design.predictor(estimate.coef) + response.offset
-        shape, previous = family.fit_shape(response, eta), shape
+        shape, previous = family.fit_shape(response, eta, estimate.edf.sum()), shape
         if abs(np.log(shape / previous)) < 0.1:
             break
     return replace(estimate, family=shaped)

@@ -11,7 +11,7 @@ from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import inner
 
 LEAST_SQUARES = 0  # not evaluated row by row: the caller keeps residuals
-QUADRATIC, LOGIT, PROBIT, POISSON, HUBER = 1, 2, 3, 4, 5
+QUADRATIC, LOGIT, PROBIT, POISSON, HUBER, CHECK, PARTIAL = range(1, 8)
 # From here on the code is a variance function, which goes with any link.
 CONSTANT, SQUARE, OVERDISPERSED, LINEAR, BERNOULLI, POWER = range(10, 16)
 IDENTITY, LOG, INVERSE, SQRT, CLOGLOG, CAUCHIT = range(6)
@@ -23,6 +23,8 @@ _FAST = {
     ("poisson", "log"): POISSON,
     ("quasipoisson", "log"): POISSON,
     ("huber", "identity"): HUBER,
+    ("quantile", "identity"): CHECK,
+    ("cox", "log"): PARTIAL,
 }
 VARIANCES = {
     "gaussian": CONSTANT,
@@ -49,7 +51,17 @@ class Likelihood(NamedTuple):
     weights: np.ndarray
     link: int = IDENTITY
     dispersion: np.ndarray = np.ones(1)  # the scale, or the family's `loss_parameter`
-    tally: np.ndarray = np.zeros((2, 0))  # the distinct values in `normaliser`, and their counts
+    # The distinct values in `normaliser` and their counts; a loss's constants; or for each of Cox's
+    # event times, whether it is its stratum's last, whether ties are Efron's, and working space
+    tally: np.ndarray = np.zeros((2, 0))
+    at_risk: np.ndarray = np.zeros((2, 0), np.int64)  # each row's first event time, and its stop
+
+    def with_risk_sets(
+        self, first: np.ndarray, stop: np.ndarray, strata: np.ndarray, efron: bool
+    ) -> Likelihood:
+        tally = np.zeros((len(strata) + 1, 8))
+        tally[1:, 0], tally[0, 0], tally[:, 1] = np.diff(strata, append=-1) != 0, 1, efron
+        return self._replace(tally=tally, at_risk=np.array([first, stop], np.int64))
 
     @classmethod
     def of(cls, family: str, link: str, y: np.ndarray, weights: np.ndarray) -> Likelihood:
@@ -84,6 +96,15 @@ def evaluate(
             mean = exp(eta[i])
             pointwise[i] = w[i] * (y[i] * eta[i] - mean)
             score[i] = w[i] * (y[i] - mean)
+    elif likelihood.code == PARTIAL:
+        return _partial_likelihood(likelihood, eta, pointwise, score)
+    elif likelihood.code == CHECK:
+        q, sigma, width = likelihood.tally[0, 0], likelihood.tally[0, 1], likelihood.tally[0, 2]
+        for i in range(len(y)):
+            r = (y[i] - eta[i]) / width
+            odds = exp(-abs(r))
+            pointwise[i] = -w[i] * width / sigma * (q * r - (r if r < 0 else 0.0) + log(1 + odds))
+            score[i] = w[i] / sigma * (q - (odds if r > 0 else 1.0) / (1 + odds))
     elif likelihood.code == PROBIT:
         for i in range(len(y)):
             e = min(max(eta[i], -30.0), 30.0)
@@ -101,6 +122,53 @@ def evaluate(
     total = 0.0
     for i in range(len(y)):
         total += pointwise[i]
+    return total
+
+
+@inner
+def _partial_likelihood(
+    likelihood: Likelihood, eta: np.ndarray, risk: np.ndarray, score: np.ndarray
+) -> float:
+    """Two passes over the rows and two over the event times, which count from 1 here."""
+    y, w, times = likelihood.y, likelihood.weights, likelihood.tally
+    first, stop = likelihood.at_risk[0], likelihood.at_risk[1]
+    is_last, efron, change, tied_risk, tied_weight, tied, hazard, relief = 0, 1, 2, 3, 4, 5, 6, 7
+    for i in range(len(y)):
+        risk[i] = w[i] * exp(eta[i])
+    for k in range(len(times)):
+        times[k, change] = times[k, tied_risk] = times[k, tied_weight] = times[k, tied] = 0.0
+    total = at_risk = 0.0
+    for i in range(len(y)):
+        if stop[i] > first[i]:
+            times[stop[i], change] += risk[i]
+            if not times[first[i], is_last]:
+                times[first[i], change] -= risk[i]
+            if y[i] * w[i] > 0:
+                own = times[stop[i]]
+                own[tied_risk], own[tied_weight], own[tied] = (
+                    own[tied_risk] + risk[i],
+                    own[tied_weight] + w[i],
+                    own[tied] + 1,
+                )
+                total += w[i] * eta[i]
+    for k in range(len(times) - 1, 0, -1):
+        own = times[k]
+        at_risk = own[change] + (0.0 if own[is_last] else at_risk)
+        share, own[hazard], own[relief] = own[tied_weight] / own[tied], 0.0, 0.0
+        for j in range(int(own[tied])):
+            fraction = own[efron] * j / own[tied]
+            left = max(at_risk, own[tied_risk]) - fraction * own[tied_risk]
+            total -= share * log(left)
+            own[hazard] += share / left
+            own[relief] += share * fraction / left
+    for k in range(2, len(times)):
+        times[k, hazard] += 0.0 if times[k - 1, is_last] else times[k - 1, hazard]
+    for i in range(len(y)):
+        cumulative = 0.0
+        if stop[i] > first[i]:
+            before = 0.0 if times[first[i], is_last] else times[first[i], hazard]
+            cumulative = times[stop[i], hazard] - before - y[i] * times[stop[i], relief]
+        score[i] = w[i] * y[i] - risk[i] * cumulative
     return total
 
 

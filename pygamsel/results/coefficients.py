@@ -73,7 +73,7 @@ def coefficients(structure: Structure, design: Design, estimate: Estimate) -> Co
     matrix = sparse.vstack([matrix[[0]] - shift, matrix[1:]], format="csr")
     values = np.full(len(names), np.nan)
     values[pivot[used]] = (matrix @ estimate.coef)[pivot[used]]
-    shown = slice(0 if structure.spec.intercept else 1, None)
+    shown = slice(0 if structure.has_intercept else 1, None)
     uncertainty = estimate.uncertainty and estimate.uncertainty.transform(matrix[shown])
     return Coefficients(tuple(names[shown]), np.array(owners[shown]), values[shown], uncertainty)
 

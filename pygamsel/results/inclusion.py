@@ -59,7 +59,7 @@ def _is_whole(fit: Fit, t: int) -> bool:
 
 def selected_formula(fit: Fit) -> str:
     effects = EFFECTS[verdicts(fit.solution.included)]
-    if not fit.structure.spec.intercept and (effects == "zero").all():
+    if not fit.structure.has_intercept and (effects == "zero").all():
         raise GAMError(
             "No term was selected and the model has no intercept, so no formula is left to fit."
         )
@@ -76,6 +76,7 @@ def formula_of(structure: Structure, effects: np.ndarray) -> str:
     pieces = [_text(term, effect, has_level) for term, effect in chosen]
     pieces = list(dict.fromkeys(pieces))  # the levels of a smooth by a factor have one text
     pieces += [f"offset({text})" for text in spec.offsets]
+    pieces += [f"strata({spec.strata})"] if spec.strata else []
     right = " + ".join(filter(None, pieces if spec.intercept else ["0", *pieces]))
     return f"{spec.response_text} ~ {right or 1}"
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pygamsel.errors import unknown
+from pygamsel.errors import GAMError, unknown
 from pygamsel.families import Family
 from pygamsel.methods.estimate import Chains
 from pygamsel.methods.uncertainty import Draws
@@ -67,6 +67,10 @@ class PosteriorMethods:
         fit, chains = self._fit, self._chains("posterior_predict()")
         if which not in ("response", "mean", "linear"):
             raise unknown("value of which:", which, ("response", "mean", "linear"))
+        if which == "response" and not fit.structure.family.can_simulate:
+            raise GAMError(
+                f'The {fit.structure.family.name} family has no responses to draw. Pass which="mean".'
+            )
         table, values = rows_of(fit, data)
         assert isinstance(fit.uncertainty, Draws)
         coef, family = fit.uncertainty.coef, fit.structure.family

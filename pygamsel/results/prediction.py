@@ -141,6 +141,14 @@ def _total(fit: Fit) -> TermSum:
     return TermSum.everything(fit.structure)
 
 
+def table_of(fit: Fit, data: Any) -> Table:
+    return (
+        with_rows(fit, "Prediction without data").compiled.frame.table
+        if data is None
+        else Table(data)
+    )
+
+
 def rows_of(fit: Fit, data: Any) -> tuple[Table, Mapping[str, Values]]:
     if data is None:
         frame = with_rows(fit, "Prediction without data").compiled.frame

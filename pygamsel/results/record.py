@@ -9,12 +9,14 @@ import numpy as np
 
 from pygamsel.design import Compiled
 from pygamsel.errors import GAMError
+from pygamsel.families import Cox
 from pygamsel.formula import Numeric
 from pygamsel.methods.base import Method
 from pygamsel.methods.estimate import Estimate, Path, TermTest
 from pygamsel.methods.runtime import Runtime
 from pygamsel.methods.uncertainty import Uncertainty
 from pygamsel.results.coefficients import Coefficients, coefficients
+from pygamsel.results.hazard import Hazard
 from pygamsel.results.sketch import Sketch, sketch
 from pygamsel.results.solution import Solution, solve
 from pygamsel.results.structure import Structure
@@ -43,6 +45,7 @@ class Record:
     sketches: dict[str, Sketch]  # by numeric variable
     tests: dict[int, TermTest]
     path: Path | None
+    hazard: Hazard | None
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,11 @@ class Training:
         n_dropped = self.compiled.frame.n_dropped
         sums = float(llf.sum()), deviance, float(null.sum())
         return Statistics(design.n, n_dropped, *sums, design.family.estimates_shape)
+
+    @cached_property
+    def hazard(self) -> Hazard | None:
+        family = self.structure.family
+        return Hazard.of(self.compiled, family, self.eta) if isinstance(family, Cox) else None
 
     @cached_property
     def importance(self) -> np.ndarray:

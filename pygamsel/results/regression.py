@@ -62,7 +62,7 @@ class RegressionAttributes:
     @property
     def df_model(self) -> float:
         """Effective degrees of freedom, without the intercept."""
-        return self._fit.solution.edf - self._fit.structure.spec.intercept
+        return self._fit.solution.edf - self._fit.structure.has_intercept
 
     @property
     def df_resid(self) -> float:

@@ -4,11 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from pygamsel.families import Cox
 from pygamsel.results.record import Training
 
 
 def fitted(fit: Training) -> np.ndarray:
     return fit.structure.family.mean(fit.eta)
+
+
+def expected(fit: Training) -> np.ndarray:
+    """What a residual is taken from: the mean, or in a Cox model the row's cumulative hazard."""
+    family, response = fit.structure.family, fit.compiled.design.response
+    if isinstance(family, Cox):
+        return np.maximum(family.expected(response, fit.eta) / response.weights, 1e-12)
+    return fitted(fit)
 
 
 def response_residuals(fit: Training) -> np.ndarray:
@@ -18,18 +27,22 @@ def response_residuals(fit: Training) -> np.ndarray:
 
 def pearson_residuals(fit: Training) -> np.ndarray:
     weights = fit.compiled.design.response.weights
-    return _errors(fit) * np.sqrt(weights / fit.structure.family.variance(fitted(fit)))
+    return _errors(fit) * np.sqrt(weights / fit.structure.family.variance(expected(fit)))
 
 
 def deviance_residuals(fit: Training) -> np.ndarray:
-    deviances = fit.structure.family.deviances(fit.compiled.design.response, fit.eta)
-    return np.sign(_errors(fit)) * np.sqrt(deviances)
+    response = fit.compiled.design.response
+    deviances = response.weights * fit.structure.family.unit_deviance(response.y, expected(fit))
+    return np.sign(_errors(fit)) * np.sqrt(np.maximum(deviances, 0))
 
 
 def working_residuals(fit: Training) -> np.ndarray:
     """On the scale of the linear predictor."""
-    return _errors(fit) / fit.structure.family.link_function.slope(fit.eta)
+    family = fit.structure.family
+    return _errors(fit) / (
+        expected(fit) if family.couples_rows else family.link_function.slope(fit.eta)
+    )
 
 
 def _errors(fit: Training) -> np.ndarray:
-    return fit.compiled.design.response.y - fitted(fit)
+    return fit.compiled.design.response.y - expected(fit)

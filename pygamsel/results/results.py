@@ -12,14 +12,14 @@ from pygamsel.results import effects, inclusion, prediction
 from pygamsel.results.diagnostics import DiagnosticMethods
 from pygamsel.results.posterior import PosteriorMethods
 from pygamsel.results.refitting import Refitting
-from pygamsel.results.regression import RegressionAttributes
+from pygamsel.results.survival import SurvivalMethods
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
 
-class GAMResults(RegressionAttributes, DiagnosticMethods, PosteriorMethods, Refitting):
+class GAMResults(SurvivalMethods, DiagnosticMethods, PosteriorMethods, Refitting):
     """A fitted additive model, as `GAM.fit` and `gam` return it for every method.
 
     Examples

@@ -46,6 +46,10 @@ class Structure:
             compiled.event,
         )
 
+    @property
+    def has_intercept(self) -> bool:
+        return self.spec.intercept and not self.family.couples_rows
+
     @cached_property
     def starts(self) -> np.ndarray:
         """Each term's first coefficient, and lastly the number of coefficients."""

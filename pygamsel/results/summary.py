@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from pygamsel.families import Huber, NegativeBinomial, Tweedie
+from pygamsel.families import Huber, NegativeBinomial, Quantile, Tweedie
 from pygamsel.methods.uncertainty import Draws, Normal
 from pygamsel.results.coefficients import check_alpha
 from pygamsel.results.inclusion import inclusion_table, random_effect_sds
@@ -57,6 +57,13 @@ def _header(results: GAMResults, fit: Fit) -> Layout:
     if isinstance(structure.family, NegativeBinomial):
         name = "Theta" if statistics.estimated_shape else "Theta (fixed)"
         right[name] = f"{structure.family.theta:.5g}"
+    if isinstance(structure.family, Quantile):
+        right |= {"Quantile": f"{structure.family.q:g}", "Sigma": f"{structure.family.sigma:.5g}"}
+    if fit.hazard:
+        right |= {
+            "No. Events": str(fit.hazard.events),
+            "Concordance": f"{fit.hazard.concordance:.3f}",
+        }
     if isinstance(structure.family, Huber):
         right["Delta"] = f"{structure.family.delta:.5g}"
     if isinstance(structure.family, Tweedie):
@@ -82,6 +89,8 @@ def _coefficients(fit: Fit, alpha: float) -> Layout | None:
     values, uncertainty = coefficients.values[shown], coefficients.uncertainty
     is_posterior = isinstance(uncertainty, Draws) and fit.solution.chains is not None
     columns = {"mean" if is_posterior else "coef": _numbers(values)}
+    if fit.structure.family.name == "cox":
+        columns["HR"] = _numbers(np.exp(np.minimum(values, 700)), 3)
     if uncertainty is not None:
         error, lower, upper = (x.to_numpy()[shown] for x in coefficients.bands(uncertainty, alpha))
         columns["sd" if is_posterior else "std err"] = _numbers(error)

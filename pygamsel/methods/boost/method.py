@@ -36,7 +36,7 @@ class Boost(Method):
     max_iter: int = 200_000
     refit: bool = False
 
-    families = (*EXPONENTIAL, "huber")
+    families = (*EXPONENTIAL, "huber", "quantile", "cox")
     row_options = ("folds", "groups")
 
     def __post_init__(self) -> None:

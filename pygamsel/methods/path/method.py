@@ -176,7 +176,7 @@ class PathMethod(Method):
     df: int | None = None
     refit: bool = False
 
-    families = EXPONENTIAL
+    families = (*EXPONENTIAL, "quantile", "cox")
     row_options = ("folds", "groups")
 
     def __post_init__(self) -> None:

@@ -14,10 +14,9 @@ _MAX_EIGENVALUES = 1500
 
 
 def wald_and_evidence(
-    block: Block, ridge: Ridge, coef: np.ndarray, scale: float
+    columns: slice, ridge: Ridge, coef: np.ndarray, scale: float
 ) -> tuple[float, float]:
     """u' V^-1 u, and twice the log marginal likelihood ratio for the block (Savage and Dickey)."""
-    columns = block.columns
     root, extra, own = ridge.root[columns], ridge.extra[columns], coef[columns]
     if extra.any():  # the tail, by Woodbury's identity
         inner = np.eye(root.shape[1]) + (root.T / extra) @ root
@@ -41,7 +40,7 @@ def random_effect_test(
     if not ridge.kept[block.start]:
         return TermTest(0.0, 0.0, 1.0)
     penalty = ridge.penalty[block.start]
-    statistic = wald_and_evidence(block, ridge, coef, scale)[0]
+    statistic = wald_and_evidence(columns, ridge, coef, scale)[0]
     statistic -= penalty * coef[columns] @ coef[columns] / scale
     variances = ridge.variances[columns]
     if block.size <= _MAX_EIGENVALUES:  # with more levels, V is all but diagonal

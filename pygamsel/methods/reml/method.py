@@ -18,6 +18,7 @@ from pygamsel.methods.reml.inference import random_effect_test, smooth_test, wal
 from pygamsel.methods.reml.outer import Optimum, Smoother
 from pygamsel.methods.reml.penalties import diagonalise
 from pygamsel.methods.runtime import Runtime
+from pygamsel.methods.shape import with_shape
 from pygamsel.methods.uncertainty import Normal
 from pygamsel.numerics.ridge import Ridge
 
@@ -33,7 +34,7 @@ class Reml(Method):
     unconditional: bool = False
     max_iter: int = 100
 
-    families = EXPONENTIAL
+    families = (*EXPONENTIAL, "quantile", "cox")
 
     def __post_init__(self) -> None:
         self._check_choice("criterion", ("reml", "ml", "gcv", "ubre"))
@@ -44,6 +45,8 @@ class Reml(Method):
             raise GAMError('unconditional=True needs criterion="reml" or "ml".')
 
     def fit(self, design: Design, runtime: Runtime, *, with_tests: bool = True) -> Estimate:
+        if design.family.name == "quantile" and design.family.estimates_shape:
+            return with_shape(design, lambda shaped: self.fit(shaped, runtime))
         rotated, penalties, rotation = diagonalise(design)
         name = self._criterion_for(design)
         with runtime.meter(None, "rounds") as tick:
@@ -102,7 +105,9 @@ class Reml(Method):
         for b, block in enumerate(design.blocks[1:], 1):
             kept = ridge.kept[block.start]
             if block.selected or block.term in lines:
-                included[b] = kept and wald_and_evidence(block, ridge, coef, scale)[1] > EVIDENCE
+                included[b] = (
+                    kept and wald_and_evidence(block.columns, ridge, coef, scale)[1] > EVIDENCE
+                )
             if block.penalized and block.directions is None:
                 block_sd[b] = np.sqrt(scale / ridge.penalty[block.start]) if kept else 0.0
         return Estimate(

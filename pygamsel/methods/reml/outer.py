@@ -128,12 +128,12 @@ class Smoother:
         if criterion.is_marginal:
             inverse, profiled, head = ridge.inverse(), point.profiled, ridge.head_size
             inverse -= Gram(profiled[:head] @ profiled.T, (profiled[head:] ** 2).sum(axis=1))
-            leverages = design.leverages(inverse) / 2
+            matrix = Gram(inverse.rows / 2, inverse.tail / 2)
             if design.family.has_scale:
                 count = (point.deviance + point.roughness) / (at.scale * self.gamma)
         else:
-            leverages = design.leverages(ridge.sandwich())
-        drift = design.scores(leverages * at.expansion.weight_slopes(criterion.model.eta))
+            matrix = ridge.sandwich()
+        drift, leverages = at.expansion.drift(criterion.model.eta, matrix)
         return Point(replace(criterion, count=count, drift=drift), point.rho), leverages
 
 

@@ -19,6 +19,10 @@ class Penalties:
     block: np.ndarray  # a parameter: the block that it acts on
     alone: np.ndarray  # a parameter: whether it is that block's only one
 
+    def columns(self, parameter: int) -> slice:
+        own = self.shares.indices[self.shares.indptr[parameter] : self.shares.indptr[parameter + 1]]
+        return slice(own.min(), own.max() + 1)
+
     def diagonal(self, rho: np.ndarray) -> np.ndarray:
         return np.asarray(np.exp(rho) @ self.shares)
 

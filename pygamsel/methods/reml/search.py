@@ -8,9 +8,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pygamsel.methods.reml.criteria import Criterion, Point
+from pygamsel.methods.reml.inference import wald_and_evidence
 
 _MAX_STEP = 4.0
 _MAX_STEPS = 200
+_WEAK = 4.0  # twice a log likelihood ratio
 
 
 def search(
@@ -26,6 +28,23 @@ def search(
         steady = search(replace(criterion, name="reml", count=count), rho, low, high, 1e-3)[0].rho
         starts = point, Point(criterion, np.minimum(steady, np.maximum(high - 14, low)))
         return min((_quasi_newton(start, low, high) for start in starts), key=lambda x: x[0].value)
+    point, converged = _newton(point, low, high, tolerance)
+    # A rough fit with little evidence for it may be a local optimum, so try it much smoother too.
+    rho, penalties = point.rho.copy(), criterion.penalties
+    for m in np.flatnonzero(np.isfinite(rho))[point.freedom > 2]:
+        own = penalties.columns(m), point.ridge, point.coef, 1 / point.precision
+        if penalties.alone[m] and wald_and_evidence(*own)[1] < _WEAK:
+            rho[m] = min(rho[m] + _MAX_STEP, high[m])
+    if np.array_equal(rho, point.rho):
+        return point, converged
+    other, also_converged = _newton(Point(criterion, rho), low, high, tolerance)
+    return (other, also_converged) if other.value < point.value - 1e-3 else (point, converged)
+
+
+def _newton(
+    point: Point, low: np.ndarray, high: np.ndarray, tolerance: float
+) -> tuple[Point, bool]:
+    criterion = point.criterion
     may_leave = criterion.penalties.alone.copy()
     for _ in range(_MAX_STEPS):
         better = _drop_idle(point, may_leave) or _newton_step(point, low, high, tolerance)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from pygamsel.design import Block, Design
+from pygamsel.methods.losses import compiled_likelihood
 from pygamsel.methods.sampling.dispersion import at_dispersion, pilot_dispersion, prior_range
 from pygamsel.methods.workspace import LeastSquares, Workspace
 from pygamsel.numerics.likelihood import LEAST_SQUARES, QUADRATIC, Likelihood
@@ -78,7 +79,7 @@ class Approximation:
         if pilot:
             likelihood = Likelihood(QUADRATIC, eta + score / weights, weights)
         else:
-            likelihood = Likelihood.of(family.name, family.link, response.y, response.weights)
+            likelihood = compiled_likelihood(family, response)
         matrix = self.workspace.columns.matrix
         for source, target, slopes in reversed(self.shears):
             matrix[source] += slopes.T @ matrix[target]

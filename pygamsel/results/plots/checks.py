@@ -21,7 +21,7 @@ SIMULATIONS = 100
 def plot_diagnostics(fit: Fit) -> Figure:
     fit = with_rows(fit, "plot_diagnostics()")
     rows, y = canvas.some_rows(fit.compiled.design.n), fit.compiled.design.response.y
-    deviance, mean = residuals.deviance_residuals(fit), residuals.fitted(fit)
+    deviance, mean = residuals.deviance_residuals(fit), residuals.expected(fit)
     figure, (quantiles, trend, histogram, response) = canvas.panels(4, 2, 3.3, 2.7)
 
     _quantiles(quantiles, fit, deviance[rows], rows)
@@ -36,7 +36,7 @@ def plot_diagnostics(fit: Fit) -> Figure:
 
     _binned(response, mean, y, rows)
     response.axline((mean[0], mean[0]), slope=1, color="0.3", linewidth=0.8)
-    response.set_xlabel("fitted value")
+    response.set_xlabel("cumulative hazard" if fit.hazard else "fitted value")
     response.set_ylabel(canvas.wrapped(fit.structure.spec.response_text), **canvas.PLAIN)
     trend.legend(fontsize="small", frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98))
     return figure

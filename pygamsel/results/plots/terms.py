@@ -174,5 +174,7 @@ def _share_limits(axes: list[Axes]) -> None:
 
 def _scale_name(fit: Fit) -> str:
     link, response = fit.structure.family.link, fit.structure.spec.response_text
+    if fit.structure.family.name == "cox":
+        return "log hazard ratio"
     name = f"effect on {canvas.wrapped(response, 24, 1)}"
     return name if link == "identity" else f"{name}, {link} scale"

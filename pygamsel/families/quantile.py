@@ -1,0 +1,119 @@
+"""A conditional quantile, by a smoothed check loss."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from pygamsel.errors import GAMError
+from pygamsel.families.exponential import Gaussian
+from pygamsel.families.response import Response
+
+
+@dataclass(frozen=True, init=False)
+class Quantile(Gaussian):
+    """The `q` quantile of the response.
+
+    Parameters
+    ----------
+    q : float
+        Between 0 and 1.
+    sigma : float, optional
+        The scale of the asymmetric Laplace working likelihood. By default `q (1 - q)` over the
+        residuals' density at zero, at which its intervals and its evidence are calibrated.
+    smoothing : float
+        The width of the rounded corner of the loss, over `sigma`.
+
+    Examples
+    --------
+    >>> Quantile(0.9)
+    Quantile(link='identity', q=0.9, sigma=None, smoothing=0.1)
+    """
+
+    q: float = 0.5
+    sigma: float | None = None
+    smoothing: float = 0.1
+
+    name = "quantile"
+    links = ("identity",)
+    has_scale = False
+    can_simulate = False
+
+    def __init__(self, q: float = 0.5, sigma: float | None = None, smoothing: float = 0.1) -> None:
+        if not (isinstance(q, Real) and 0 < q < 1):
+            raise GAMError(f"The quantile q must be between 0 and 1, as in 0.9, not {q!r}.")
+        for name, value in {"sigma": 1 if sigma is None else sigma, "smoothing": smoothing}.items():
+            if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+                raise GAMError(f"{name} must be a positive number, not {value!r}.")
+        vars(self).update(q=float(q), sigma=sigma and float(sigma), smoothing=float(smoothing))
+        super().__init__()
+
+    @property
+    def is_least_squares(self) -> bool:
+        return False
+
+    @property
+    def estimates_shape(self) -> bool:
+        return self.sigma is None
+
+    def with_shape(self, value: float) -> Quantile:
+        return Quantile(self.q, value, self.smoothing)
+
+    def fit_shape(self, response: Response, eta: np.ndarray, edf: float = 0) -> float:
+        """The density is from two quantiles of the residuals, at Hall and Sheather's bandwidth."""
+        residual, q, z = response.y - eta, self.q, ndtri(self.q)
+        # A fit passes through as many rows as it has degrees of freedom.
+        kept = np.argsort(np.abs(residual))[int(min(edf, len(eta) / 2)) :]
+        width = (0.917 * np.exp(-(z**2)) / (2 * z**2 + 1) / len(kept)) ** (1 / 3)
+        width = min(width, 0.9 * q, 0.9 * (1 - q))
+        low, high = (
+            _quantile(residual[kept], response.weights[kept], q + d) for d in (-width, width)
+        )
+        slope = max((high - low) / (2 * width), 0.05 * np.std(residual), 1e-4 * np.std(response.y))
+        return float(q * (1 - q) * slope)
+
+    @property
+    def loss_constants(self) -> tuple[float, ...]:
+        return self.q, self._sigma, self._width
+
+    @property
+    def _sigma(self) -> float:
+        return self.sigma or 1.0
+
+    @property
+    def _width(self) -> float:
+        return self.smoothing * self._sigma
+
+    def null_predictor(self, response: Response) -> np.ndarray:
+        return response.offset + _quantile(response.y - response.offset, response.weights, self.q)
+
+    def working(self, response: Response, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        score = self.q - expit((eta - response.y) / self._width)
+        return response.weights * score / self._sigma, response.weights / self.variance(eta)
+
+    def curvature(self, response: Response, eta: np.ndarray) -> np.ndarray:
+        """The observed information, which only rows near the quantile have."""
+        below = expit((eta - response.y) / self._width)
+        return np.asarray(response.weights * below * (1 - below) / (self._sigma * self._width))
+
+    def variance(self, mean: np.ndarray) -> np.ndarray:
+        """The inverse of a row's expected information."""
+        return np.full_like(mean, self._sigma**2 / (self.q * (1 - self.q)))
+
+    def unit_deviance(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        scaled, q = (y - mean) / self._width, self.q
+        least = -q * np.log(q) - (1 - q) * np.log1p(-q)
+        return 2 * self.smoothing * (q * scaled + np.logaddexp(0, -scaled) - least)
+
+    def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
+        level = np.log(self.q * (1 - self.q) / self._sigma)
+        return np.asarray(response.weights * level - self.deviances(response, eta) / 2)
+
+
+def _quantile(values: np.ndarray, weights: np.ndarray, q: float) -> float:
+    order = np.argsort(values)
+    below = np.cumsum(weights[order]) - weights[order] / 2
+    return float(np.interp(q * weights.sum(), below, values[order]))
