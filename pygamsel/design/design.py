@@ -57,7 +57,7 @@ class Design:
 
     @property
     def spline_dimension(self) -> int:
-        """For a smooth without a roughness penalty. It grows at the rate that suits a cubic spline."""
+        """For a smooth without a roughness penalty. Its growth suits a cubic spline."""
         return round(1 + 2 * self.n**0.2)
 
     @property

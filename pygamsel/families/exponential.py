@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
@@ -34,7 +35,7 @@ class Gaussian(Family):
     """
 
     name = "gaussian"
-    links = ("identity", "log", "inverse")
+    links: ClassVar[tuple[str, ...]] = ("identity", "log", "inverse")
     has_scale = True
 
     @property

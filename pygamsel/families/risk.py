@@ -67,7 +67,7 @@ class RiskSets:
         return np.asarray(totals[at] - (self.fraction * tied[at].T).T)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """From events to rows: the sum of `share * values` over the denominators that hold a row."""
+        """From events to rows: the sum of `share * values` over the denominators of a row."""
         count, at, weighted = len(self.times), self.at, (self.share * values.T).T
         steps = _sum_by(at, weighted, count)
         running, inside = _running_sum(steps, self.strata), self.stop > self.first

@@ -46,7 +46,7 @@ def read_argument(argument: Any, what: str, table: Table) -> tuple[str, Numeric]
 
 
 def row_labels(argument: Any, what: str, table: Table, kept: np.ndarray) -> Any:
-    """A column's name or a label for each row as codes for the kept rows; anything else as it is."""
+    """A column's name or a label for each row as codes for the kept rows; a count or None as is."""
     if isinstance(argument, str):
         values = table.column(argument)
     elif is_vector(argument):

@@ -24,7 +24,7 @@ SPECIALS = {
 }
 
 # The ways to call each function that may stand before the `~`.
-RESPONSES = {
+RESPONSES: dict[str, list[tuple[str, ...]]] = {
     "cbind": [("successes", "failures")],
     "Surv": [("time", "event"), ("entry", "time", "event")],
 }

@@ -33,7 +33,7 @@ def bootstrap(
     coef, included, converged = (np.array(column) for column in zip(*fits, strict=True))
     if len(fits) < count or not converged.all():
         warn(
-            f"Of {count} resamples, {count - len(fits)} had nothing to explain and are left out, and"
+            f"Of {count} resamples, {count - len(fits)} had no variation and are left out, and"
             f" {np.sum(~converged)} did not converge."
         )
     return replace(

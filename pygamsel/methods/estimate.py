@@ -22,7 +22,7 @@ class Chains:
 
 @dataclass(frozen=True)
 class Path:
-    """A sequence of fits, from the emptiest on. Setting `option` to one of `values` gives that fit."""
+    """Fits from the emptiest on. Setting `option` to one of `values` gives that fit."""
 
     option: str
     values: np.ndarray

@@ -14,7 +14,7 @@ from pygamsel.errors import GAMError
 def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generator) -> np.ndarray:
     """Each row's fold, from 0.
 
-    `folds` is a count or a code for each row of the model's data, and rows with one code in `groups`
+    `folds` is a count or a code for each of the model's rows, and rows with one code in `groups`
     stay together. So do copies of one row. Random folds of a binary response are stratified.
     """
     origin = np.arange(design.n) if design.origin is None else design.origin
@@ -47,7 +47,7 @@ def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generato
 def resamples(
     design: Design, kind: str, folds: Any, groups: Any, rng: np.random.Generator
 ) -> list[np.ndarray]:
-    """How often each row is in each training set: of "cv", of "bootstrap", or a "subsample" of half."""
+    """How often each row is in each training set of "cv", "bootstrap" or "subsample"."""
     if kind == "cv":
         labels = fold_labels(design, folds, groups, rng)
         return [(labels != k).astype(np.int8) for k in range(labels.max() + 1)]
@@ -56,7 +56,8 @@ def resamples(
     if kind == "subsample":
         return [fold_labels(design, 2, groups, rng).astype(np.int8) for _ in range(folds)]
     unit = fold_labels(design, design.n, groups, rng)
-    count, drawn = unit.max() + 1, []
+    count = unit.max() + 1
+    drawn: list[np.ndarray] = []
     while len(drawn) < int(folds):
         counts = np.bincount(rng.integers(count, size=count), minlength=count)
         drawn += [] if counts.all() else [counts[unit]]

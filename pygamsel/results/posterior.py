@@ -68,9 +68,7 @@ class PosteriorMethods:
         if which not in ("response", "mean", "linear"):
             raise unknown("value of which:", which, ("response", "mean", "linear"))
         if which == "response" and not fit.structure.family.can_simulate:
-            raise GAMError(
-                f'The {fit.structure.family.name} family has no responses to draw. Pass which="mean".'
-            )
+            raise GAMError('This family has no responses to draw. Pass which="mean".')
         table, values = rows_of(fit, data)
         assert isinstance(fit.uncertainty, Draws)
         coef, family = fit.uncertainty.coef, fit.structure.family

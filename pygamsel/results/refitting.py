@@ -29,8 +29,8 @@ class Refitting:
         Returns
         -------
         DataFrame
-            Indexed by the penalty or the iteration. It has the tuning `score`, its standard error `score_se`,
-            `edf`, `chosen`, and each selected term's root mean square under the term's label.
+            Indexed by the penalty or the iteration. It has the tuning `score`, its standard error
+            `score_se`, `edf`, `chosen`, and each selected term's root mean square under its label.
 
         Examples
         --------

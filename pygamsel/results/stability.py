@@ -50,7 +50,8 @@ class StabilitySelection:
         return plot_stability(self.table, self.cutoff, self._title())
 
     def _title(self) -> str:
-        return f"q = {self.q}, cutoff {self.cutoff:g}: at most {self.bound:.2g} false selections expected"
+        bound = f"at most {self.bound:.2g} false selections expected"
+        return f"q = {self.q}, cutoff {self.cutoff:g}: {bound}"
 
 
 def select_stably(

@@ -24,7 +24,7 @@ class Space(NamedTuple):
     gram: np.ndarray
     target: np.ndarray
     total: float  # the sum of squares, or 0 if the scale is known
-    count: float  # the rows less the fixed columns
+    rows: float  # the rows less the fixed columns
     fixed: int
     base: np.ndarray  # the predictor at zero coefficients
     # a unit
@@ -87,7 +87,7 @@ def log_marginal(
                         return -np.inf
                 size += 1
     factor.sizes[0], factor.sizes[1], lines = size, first, size - first
-    if lines >= space.count - 2 and lines:
+    if lines >= space.rows - 2 and lines:
         return -np.inf
     head, tail = window(factor.solved, 0, first), window(factor.solved, first, size)
     left, explained = space.total - dot(head, head), dot(tail, tail)
@@ -98,7 +98,7 @@ def log_marginal(
         value -= 0.5 * factor.logs[i]
     if exact:
         return value  # type: ignore[no-any-return]
-    # Laplace's approximation: the likelihood itself at the mode, in the place of its quadratic model
+    # Laplace's approximation: the likelihood itself at the mode, not its quadratic model
     coef, quadratic = (
         factor.vectors[0],
         dot(head, head) + shrinkage * (2 - shrinkage) * explained,
@@ -120,7 +120,7 @@ def _integrate_g(
     for i in range(len(kept)):
         posterior[i] = residual + explained * kept[i]
     if exact:
-        count = space.count
+        count = space.rows
         for i in range(len(kept)):
             posterior[i] = count * log(posterior[i])
     for i in range(len(kept)):

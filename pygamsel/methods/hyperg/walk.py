@@ -135,7 +135,7 @@ def _draw(
     explained = dot(window(solved, first, size), window(solved, first, size))
     residual = max(space.total - dot(window(solved, 0, size), solved), 1e-13 * space.total)
     if likelihood.code == LEAST_SQUARES:
-        scale = (residual + explained * kept) / 2 / draw_gamma(space.count / 2, rng)
+        scale = (residual + explained * kept) / 2 / draw_gamma(space.rows / 2, rng)
     misfit = residual
     for noise in range(2):  # first the mean
         for i in range(size):

@@ -194,7 +194,7 @@ def _update(
 def _extrapolate(
     columns: Columns, likelihood: Likelihood, table: Table, state: Descent, level: float
 ) -> None:
-    """Move to the mix of the last iterates whose steps cancel best, if that lowers the objective."""
+    """Move to the mix of the last iterates whose steps cancel best, if that is better."""
     past, system = state.past_coef, state.system
     for i in range(HISTORY):
         for j in range(i + 1):

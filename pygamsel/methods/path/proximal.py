@@ -35,11 +35,11 @@ def proximal(
     stop, kind = start + len(z), table.kind[group]
     spectrum, ridge = window(table.spectrum, start, stop), window(table.ridge, start, stop)
     metric, threshold = window(table.metric, start, stop), level * table.weight[group]
-    if kind == FREE or kind == RIDGE:
+    if kind in (FREE, RIDGE):
         factor = level if kind == RIDGE else 0.0
         for k in range(len(z)):
             out[k] = z[k] / (curvature * spectrum[k] + ridge[k] + factor * metric[k])
-    elif kind == SCAD or kind == MCP:
+    elif kind in (SCAD, MCP):
         size = 0.0
         for k in range(len(z)):
             size += z[k] ** 2 / spectrum[k]
@@ -79,7 +79,7 @@ def _shrink_norm(
     z: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """b = z / (a + threshold * metric / size), with Newton's method for size^2 = sum(norm * b^2)."""
+    """b = z / (a + threshold * metric / size), solving for size^2 = sum(norm * b^2)."""
     size = 0.0
     for _ in range(50):
         total = slope = 0.0
@@ -158,7 +158,7 @@ def penalty_value(
         return level * squares / 2
     if kind == NORM or (kind == SCAD and size <= threshold):
         return total + threshold * size  # type: ignore[no-any-return]
-    if kind == SCAD or kind == MCP:
+    if kind in (SCAD, MCP):
         size = min(size, a * threshold)
         if kind == MCP:
             return threshold * size - size**2 / (2 * a)  # type: ignore[no-any-return]

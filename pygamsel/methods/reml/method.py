@@ -60,7 +60,7 @@ class Reml(Method):
             )
         elif not optimum.converged:
             warn(
-                "The smoothing parameters have not converged. Raise max_iter, or simplify the model.",
+                "The smoothing parameters have not converged. Raise max_iter, or drop terms.",
                 ConvergenceWarning,
             )
         return self._estimate(design, optimum, rotation, with_tests)

@@ -77,7 +77,13 @@ class SamplingMethod(Method):
     max_sweeps: int | None = None
     target_ess: int = 400
 
-    families = ("gaussian", "binomial", "poisson", "gamma", "negative_binomial")
+    families: ClassVar[tuple[str, ...]] = (
+        "gaussian",
+        "binomial",
+        "poisson",
+        "gamma",
+        "negative_binomial",
+    )
     least_sweeps: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
@@ -113,7 +119,7 @@ class SamplingMethod(Method):
         design = sampler.design
         rngs = [runtime.rng(number) for number in range(self.chains)]
         chains = [Chain(sampler.start(rng), rng, Record.empty(design, 0, 1)) for rng in rngs]
-        least = max(1000, self.least_sweeps)
+        least = max(1000 if sampler.work < 1e8 else self.draws, self.least_sweeps)
         limit = self.sweeps or self.max_sweeps or np.clip(_WORK_A_CHAIN / sampler.work, least, 32e3)
         draws = int(min(self.draws, limit))
         most = math.ceil(limit / draws) if self.sweeps else int(limit // draws)
