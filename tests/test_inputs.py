@@ -30,6 +30,9 @@ VERDICTS = ["nonlinear", "linear", "zero", "included"]
 TOO_SHORT = {
     "reml": None,
     "bayes": {"sweeps": 20, "draws": 20},
+    "spikeslab": {"sweeps": 20, "draws": 20},
+    "bayes_lasso": {"sweeps": 20, "draws": 20},
+    "hyperg": {"sweeps": 20, "draws": 20},
     "boost": {"max_iter": 20},
     "stepwise": None,
 }
@@ -40,6 +43,7 @@ PATH_METHODS = [name for name, (module, _) in METHODS.items() if module == "path
 SELECTIVE = {
     "boost": {"tune": "cv1se", "max_iter": 100, "refit": True},
     "stepwise": {"tune": "ebic"},
+    "hyperg": {"dfs": (4, 8, 13)},  # each value is as probable as the line
     "group_lasso": {"split": True, "tune": "ebic", "refit": True},
     "spam": {"split": True, "penalty": 0.2, "refit": True},
     "adaptive_group_lasso": {"split": True, "tune": "ebic"},
@@ -53,7 +57,13 @@ SELECTIVE = {
     "gamsel": {"penalty": 0.2, "refit": True},
 }
 # Options for data with next to no noise, where a small basis is all of the error.
-FLEXIBLE = {name: {"df": 15} for name in PATH_METHODS} | {"boost": {"df": 10}}
+FLEXIBLE = {name: {"df": 15} for name in PATH_METHODS} | {
+    "boost": {"df": 10},
+    "bayes_lasso": {"df": 15},
+    "spikeslab": {"spike": 1e-6},  # which is in the predictor's units, however little the noise
+}
+# Options that keep the chains of the continuous priors short where they mix slowly.
+BRIEF = {"spikeslab": {"sweeps": 500}, "bayes_lasso": {"sweeps": 500}}
 
 
 @pytest.fixture(params=METHODS)
@@ -148,9 +158,12 @@ def test_constant_column(select, data):
     assert verdicts(results) == [*VERDICTS, "zero"]
 
 
-def test_copied_column(fit, data):
+def test_copied_column(fit, method, data):
+    if method in BRIEF:
+        warnings.simplefilter("ignore", ConvergenceWarning)
+    brief = BRIEF.get(method, {})
     with pytest.warns(GAMWarning, match="z and twin"):
-        results = fit("y ~ sel(.)", data[["y", "x", "z", "g"]].assign(twin=data.z))
+        results = fit("y ~ sel(.)", data[["y", "x", "z", "g"]].assign(twin=data.z), **brief)
     assert_near(results.fittedvalues, data.truth)
 
 
@@ -256,8 +269,8 @@ def test_noiseless_response(fit, data):
 
 
 @pytest.mark.usefixtures("may_not_converge")
-def test_separated_response(fit, data):
-    results = fit("z > 2.5 ~ sel(s(z) + s(idle))", data, "binomial")
+def test_separated_response(fit, method, data):
+    results = fit("z > 2.5 ~ sel(s(z) + s(idle))", data, "binomial", **BRIEF.get(method, {}))
     assert np.isfinite([results.llf, *results.params]).all()
     assert np.mean((results.fittedvalues > 0.5) == (data.z > 2.5)) > 0.97
 
@@ -293,11 +306,13 @@ def test_no_intercept(select, data):
         empty.selected_formula()
 
 
-def test_more_coefficients_than_rows(fit, rng):
+def test_more_coefficients_than_rows(fit, method, rng):
     data = pd.DataFrame(rng.uniform(-2, 2, (60, 8))).add_prefix("x")
     truth = data.x0**2 + data.x1
     results = fit("y ~ sel(.)", data.assign(y=truth + rng.normal(0, NOISE, 60)))
     edf = results.inclusion_table()["edf"]
+    if method == "bayes_lasso":  # its one penalty leaves much freedom to the terms that are out
+        edf = edf[results.inclusion_table()["effect"] != "zero"]
     assert edf.between(0, 19).all() and edf.iloc[0] > 1.5 and edf.sum() < 30
     assert_near(results.fittedvalues, truth, NOISE)
 

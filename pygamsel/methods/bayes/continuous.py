@@ -21,6 +21,7 @@ from pygamsel.methods.uncertainty import Draws
 
 _VAGUE = 1e-4  # both parameters of the inverse gamma prior for a standardised response's variance
 _BAYES_FACTOR = 3.0  # that puts a part in under the lasso
+_MAX_JOINT = 3000  # columns, for the trace of the hat matrix
 
 
 class ShrinkageSampler(IndicatorSampler):
@@ -45,8 +46,14 @@ class ShrinkageSampler(IndicatorSampler):
 
     def finish(self, estimate: Estimate, chains: Sequence[Chain]) -> Estimate:
         assert estimate.block_sd is not None and isinstance(estimate.uncertainty, Draws)
-        if self.expanded:  # xi has variance 2
-            return replace(estimate, block_sd=np.sqrt(2) * estimate.block_sd)
+        if self.expanded:  # no parameter is a block's variance, so take its coefficients' own
+            block_sd = estimate.block_sd.copy()
+            for b, block in enumerate(self.design.blocks):
+                if block.penalized:
+                    squares = estimate.uncertainty.coef[block.columns] ** 2
+                    block_sd[b] = np.sqrt(squares.mean(axis=0)).mean()
+            note = "A part that is out keeps the small effect that the spike allows."
+            return replace(estimate, block_sd=block_sd, notes=(note,))
         sweeps = sum(len(chain.record.scale) * chain.record.thin for chain in chains)
         first_sd = np.sum([chain.record.block_sd for chain in chains], axis=0) / sweeps
         included = estimate.included.copy()
@@ -60,13 +67,26 @@ class ShrinkageSampler(IndicatorSampler):
                 )
                 included[b] = _log_bayes_factor(draws) > np.log(_BAYES_FACTOR)
         note = f"A part is in where its approximate Bayes factor is above {_BAYES_FACTOR:g}."
-        return replace(
-            estimate, included=included, probability=None, term_probability=None, notes=(note,)
-        )
+        estimate = replace(estimate, included=included, edf=self._joint_edf(estimate, first_sd))
+        return replace(estimate, probability=None, term_probability=None, notes=(note,))
+
+    def _joint_edf(self, estimate: Estimate, first_sd: np.ndarray) -> np.ndarray:
+        """The chains count each block given the others, which in sum can exceed the rows."""
+        blocks = [block for block in self.design.blocks if not block.indexed]
+        dense, edf = np.arange(self.design.dense_size), estimate.edf.copy()
+        if not 0 < len(dense) <= _MAX_JOINT:
+            return edf
+        stretches = [self.prior.stretch[0, block.columns] for block in blocks]
+        sd = np.concatenate([first_sd[b] * own / own[:1] for b, own in enumerate(stretches)])
+        sd /= np.sqrt(estimate.scale) if self.design.family.is_least_squares else 1.0
+        precision = sd * self.approximation.cross(dense, dense) * sd[:, None] + np.eye(len(sd))
+        shares = 1 - np.diag(np.linalg.inv(precision))
+        edf[1 : len(blocks)] = [shares[block.columns].sum() for block in blocks[1:]]
+        return edf
 
 
 def _log_bayes_factor(draws: np.ndarray) -> float:
-    """Savage and Dickey's ratio for a normal posterior, from draws whose prior is standard normal."""
+    """Savage and Dickey's ratio for a normal posterior and a standard normal prior."""
     mean, (count, size) = draws.mean(axis=0), draws.shape
     if size * 30 > count:  # too few draws for a covariance
         variances = draws.var(axis=0, ddof=1)
@@ -119,6 +139,8 @@ class SpikeSlab(SamplingMethod):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_flags("rescale")
+        if self.spike is None or self.variance_kept is None:
+            raise GAMError("spike and variance_kept must be numbers between 0 and 1, not None.")
         self._check_between("spike", 0, 1)
         self._check_between("variance_kept", 0, 1 + 1e-12)
         pair = self.slab if isinstance(self.slab, Sequence) else ()

@@ -62,9 +62,8 @@ def update_shrinkage(
         chance = _update_importance(
             columns, likelihood, curvature, own, b, odds, state, scratch, rng
         )
-        record.probability[b] += (
-            rescaled if own.rescale else chance
-        ) - 1  # the sweep counts every block as in
+        # The sweep counts every block as in.
+        record.probability[b] += (rescaled if own.rescale else chance) - 1
         _update_expansion(columns, prior, own, b, state, rng)
 
 
@@ -80,7 +79,7 @@ def _update_importance(
     scratch: Scratch,
     rng: np.random.Generator,
 ) -> float:
-    """Draw the indicator and alpha together, given xi. Returns the indicator's Rao-Blackwell mean."""
+    """Draw the indicator and alpha together, given xi. Returns the chance of the slab."""
     start, stop = columns.starts[block], columns.starts[block + 1]
     coef, size, at = window(state.coef, start, stop), stop - start, curvature.square_at[block]
     alpha, scale, exact = own.alpha[block], state.scalars[SCALE], likelihood.code == LEAST_SQUARES
@@ -135,7 +134,7 @@ def _rescale(
     state: State,
     rng: np.random.Generator,
 ) -> float:
-    """The published steps: scale xi to a mean absolute value of 1, then draw tau^2 and the indicator."""
+    """As published: scale xi to a mean absolute value of 1, then draw tau^2 and the indicator."""
     start, stop, total = columns.starts[block], columns.starts[block + 1], 0.0
     for k in range(start, stop):
         total += abs(state.coef[k]) / prior.stretch[0, k]

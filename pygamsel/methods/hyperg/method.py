@@ -10,6 +10,7 @@ import numpy as np
 
 from pygamsel.design import Block, Design
 from pygamsel.errors import GAMError
+from pygamsel.methods.bayes.prior import size_grid
 from pygamsel.methods.estimate import Estimate
 from pygamsel.methods.grid import Alternatives, term_grids, unit_overlap
 from pygamsel.methods.hyperg.marginal import Factor, Space
@@ -24,6 +25,7 @@ MAX_COLUMNS = 5000
 _MAX_ACTIVE = 2500  # columns in one model
 _LOG_G = np.arange(-10, 34, 0.25)
 _PILOT_ROUNDS = 3
+_VARIANCE_RATIO, _LARGEST_FIELD = 1.6, 30.0  # the latter is an effect over the noise
 _SETTLED_RATE, _IDLE_RATE = 0.06, 0.35
 
 
@@ -57,19 +59,21 @@ class HyperG(SamplingMethod):
             raise GAMError('Method "hyperg" takes the Gaussian only with the identity link.')
         if design.size > MAX_COLUMNS or max(b.size for b in design.blocks) > _MAX_ACTIVE / 2:
             raise GAMError(
-                f'Method "hyperg" takes at most {MAX_COLUMNS:,} columns, and {_MAX_ACTIVE // 2:,} in'
-                ' one term. Use method="bayes".'
+                f'Method "hyperg" takes at most {MAX_COLUMNS:,} columns, and'
+                f' {_MAX_ACTIVE // 2:,} in one term. Use method="bayes".'
             )
         return ModelSampler(design, self)
 
 
 class ModelSampler(Sampler):
+    space: Space
+
     def __init__(self, design: Design, method: HyperG) -> None:
         self.design, self.rounds = design, 0
         self.approximation = Approximation.of(design)
-        self.grids = term_grids(
-            design, design.n / self.approximation.unit**2, np.unique(method.dfs)
-        )
+        mass = design.n / self.approximation.unit**2
+        grids = term_grids(design, mass, np.unique(method.dfs))
+        self.grids = [_even_in_log_variance(design, grid, mass) for grid in grids]
         self.choices = np.array([len(grid.df) for grid in self.grids], np.int64)
         count = math.prod(self.choices.tolist())
         if method.enumerate and count > 100 * MAX_ENUMERATED:
@@ -82,9 +86,9 @@ class ModelSampler(Sampler):
         )
         log_ratio = _LOG_G - (np.log(design.n) if method.prior == "hyper-g/n" else 0)
         self.log_weights = log_ratio - 2 * np.logaddexp(0, log_ratio)
-        active = min(design.size / 2, design.n, _MAX_ACTIVE)
+        active = min(0.7 * design.size, 3 * design.n, _MAX_ACTIVE)
         self.work = (
-            1e4 + len(self.grids) * (active**3 / 50 + 2e4) * (len(self.table) == 0) + active**2
+            1e4 + len(self.grids) * (active**3 / 15 + 2e4) * (len(self.table) == 0) + active**2
         )
 
     def start(self, rng: np.random.Generator) -> Walker:
@@ -124,11 +128,12 @@ class ModelSampler(Sampler):
         ) ** 2
 
     def _expand(self, chains: Sequence[Chain], pilot: bool) -> None:
-        """Take the quadratic model of the likelihood at the mean of the chains' last fits."""
+        """Take the quadratic model of the likelihood at the mean fit of the last round."""
         old, family = self.approximation, self.design.family
         eta = family.start(self.design.response)
         if self.rounds > 1:
-            eta = old.predictor(np.mean([c.record.mean / c.record.thin for c in chains], axis=0))
+            sweeps = sum(len(chain.record.scale) * chain.record.thin for chain in chains)
+            eta = old.predictor(np.sum([chain.record.mean for chain in chains], axis=0) / sweeps)
             if not family.valid(eta):
                 eta = family.null_predictor(replace(self.design.response, offset=eta))
         self.approximation = old.at(eta, pilot=pilot, nested=[])
@@ -220,6 +225,8 @@ class ModelSampler(Sampler):
         )
         if first == 0:
             chain.state.visits[:] = 0
+            if rows and len(chain.record.scale) == 1:  # warm-up: every sweep informs the weights
+                chain.record = Record.empty(self.design, chain.record.thin, 1)
         columns, likelihood = approximation.workspace.columns, approximation.likelihood
         walk(
             columns,
@@ -273,6 +280,19 @@ class ModelSampler(Sampler):
     def precision(self) -> np.ndarray:
         starts = [min(block.start, self.design.size - 1) for block in self.design.blocks]
         return np.diag(self.space.gram)[starts]
+
+
+def _even_in_log_variance(design: Design, grid: Alternatives, mass: float) -> Alternatives:
+    """For a random effect, whose variance would leap between whole degrees of freedom."""
+    block = design.blocks[grid.blocks[0]]
+    if block.kind != "whole" or not block.penalized:
+        return grid
+    out = int(block.selected)
+    first, last = grid.penalties[out, 0] / mass, block.spectrum.sum() / design.n / _LARGEST_FIELD**2
+    ridges = 1 / size_grid(1 / first, 1 / min(first, last), _VARIANCE_RATIO)[:, None]
+    df = np.sum(block.spectrum / (block.spectrum + ridges), axis=1)
+    penalties = np.vstack([grid.penalties[:out], mass * ridges * np.ones(block.size)])
+    return replace(grid, df=np.r_[grid.df[:out], df], penalties=penalties)
 
 
 def _forced_lines(design: Design, grid: Alternatives) -> int:

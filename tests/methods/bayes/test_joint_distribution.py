@@ -9,6 +9,7 @@ from pygamsel import GAM
 from pygamsel.families import Binomial, Gamma, Gaussian, NegativeBinomial, Poisson
 from pygamsel.methods import workspace
 from pygamsel.methods.bayes import Bayes
+from pygamsel.methods.bayes.continuous import BayesLasso, SpikeSlab
 from pygamsel.methods.bayes.layout import DISPERSION, OUT, SCALE
 from pygamsel.methods.sampling.dispersion import at_dispersion, is_drawn
 from pygamsel.methods.sampling.driver import Chain
@@ -20,7 +21,7 @@ SCALE_SHAPE, SCALE_RATE = 6.0, 5.0
 FLOOR, MEDIAN = 0.1, 0.1
 
 
-def small_sampler(family, rng):
+def frozen_sampler(method, family, rng):
     x = rng.uniform(-1, 1, N)
     data = {
         "y": family.simulate(family.mean(0.3 + 0.5 * x), np.ones(N), 1.0, rng),
@@ -33,10 +34,16 @@ def small_sampler(family, rng):
     weights = rng.uniform(0.5, 2, N) if family.has_scale else None
     formula = "y ~ z + sel(s(x, k=5) + s(near, k=5) + re(g)) + re(h)"
     design = GAM(formula, data, family, weights=weights)._compiled.design
-    sampler = Bayes().sampler(design)
+    sampler = method.sampler(design)
     if not family.is_least_squares:
         eta = 0.3 + 0.5 * x
-        sampler.approximation = sampler.approximation.at(eta, pilot=False, nested=[2, 4])
+        nested = [2, 4] if isinstance(method, Bayes) else []
+        sampler.approximation = sampler.approximation.at(eta, pilot=False, nested=nested)
+    return sampler
+
+
+def small_sampler(family, rng):
+    sampler = frozen_sampler(Bayes(), family, rng)
     # A proper prior, with effects small enough to simulate counts from.
     prior = sampler.prior
     variances = prior.variances / prior.variances[:, :1] * 0.02
@@ -104,6 +111,12 @@ def observe(sampler, columns, coef, scale, rng):
     return lambda b: weights @ (y - columns @ b) ** 2
 
 
+def largest_drift(changes):
+    """In standard errors."""
+    moving = changes[:, changes.std(axis=0) > 0]
+    return np.abs(moving.mean(axis=0) / moving.std(axis=0)).max() * np.sqrt(len(moving))
+
+
 @pytest.mark.parametrize(
     ("family", "on_rows"),
     [
@@ -150,8 +163,75 @@ def test_sweeps_keep_the_joint_distribution(family, on_rows, monkeypatch):
         sampler.advance(chain, 0, SWEEPS)
         changes.append(features(deviance) - before)
     changes = np.array(changes)
-    moving = changes.std(axis=0) > 0
-    z = changes.mean(axis=0)[moving] / changes.std(axis=0)[moving] * np.sqrt(len(changes))
-    assert np.abs(z).max() < 4
+    assert largest_drift(changes) < 4
     selected = [2 + b for b, block in enumerate(design.blocks) if block.selected]
     assert (changes[:, selected] != 0).mean(axis=0).min() > 0.15
+
+
+def draw_spike_and_slab(sampler, state, own, rng):
+    count = len(own.selected)
+    own.in_slab[:] = ~own.selected | (rng.random(count) < rng.random())
+    own.variance[:] = own.rate / rng.gamma(own.shape, size=count)
+    own.alpha[:] = rng.normal(0, np.sqrt(np.where(own.in_slab, 1, own.spike) * own.variance))
+    for b, block in enumerate(sampler.design.blocks):
+        xi = rng.normal(rng.choice([-1, 1], block.size))
+        state.coef[block.columns] = own.alpha[b] * xi
+    fixed = sampler.design.blocks[0]
+    state.coef[fixed.columns] = rng.normal(size=fixed.size)
+
+
+def draw_group_laplace(sampler, state, own, rng):
+    sizes = np.array([block.size for block in sampler.design.blocks])
+    squared_penalty = rng.gamma(own.shape) / own.rate
+    mixed = rng.gamma((sizes + 1) / 2) * 2 / (squared_penalty * sizes)
+    state.jitter[1:] = np.where(own.selected, mixed, rng.standard_cauchy(len(sizes)) ** 2)[1:]
+    state.coef[:] = rng.normal(0, np.sqrt(state.scalars[SCALE] * np.repeat(state.jitter, sizes)))
+
+
+@pytest.mark.parametrize(
+    ("method", "family"),
+    [
+        (SpikeSlab(rescale=False, slab=(5, 4), spike=0.02), Gaussian()),
+        (SpikeSlab(rescale=False, slab=(5, 4), spike=0.02), Poisson()),
+        (BayesLasso(), Gaussian()),
+        (BayesLasso(), Binomial()),
+    ],
+    ids=lambda x: type(x).__name__,
+)
+def test_continuous_priors_keep_the_joint_distribution(method, family):
+    rng = np.random.default_rng(1)
+    sampler = frozen_sampler(method, family, rng)
+    design, is_lasso = sampler.design, isinstance(method, BayesLasso)
+    sampler.prior = prior = sampler.prior._replace(
+        variances=np.ones_like(sampler.prior.variances),
+        stretch=sampler.prior.stretch * (0.3 if family.name == "poisson" else 1),
+        scale_shape=SCALE_SHAPE + N / 2,
+        scale_rate=SCALE_RATE,
+    )
+    sampler.prepare()
+    state, order, own = sampler.start(rng)
+    if is_lasso:
+        own = own._replace(shape=4.0, rate=1.0)
+    chain = Chain((state, order, own), rng, Record.empty(design, 1, SWEEPS))
+    columns = design.predictor(np.eye(design.size))
+    firsts = [block.start for block in design.blocks]
+
+    def features(deviance):
+        scale, sizes = state.scalars[SCALE], np.add.reduceat(state.coef**2, firsts)
+        positive = [state.jitter] if is_lasso else [own.alpha**2, own.variance]
+        logs = np.log(np.concatenate([[scale, deviance(state.coef) / scale], sizes, *positive]))
+        return np.concatenate([logs, logs**2, own.in_slab, np.tanh(state.coef[firsts])])
+
+    changes = []
+    for _ in range(REPLICATIONS * (2 if family.is_least_squares else 1)):
+        if family.has_scale:
+            state.scalars[SCALE] = SCALE_RATE / rng.gamma(SCALE_SHAPE)
+        (draw_group_laplace if is_lasso else draw_spike_and_slab)(sampler, state, own, rng)
+        state.coef[:] *= prior.stretch[0]
+        deviance = observe(sampler, columns, state.coef, state.scalars[SCALE], rng)
+        before = features(deviance)
+        sampler.advance(chain, 0, SWEEPS)
+        changes.append(features(deviance) - before)
+    changes = np.array(changes)
+    assert largest_drift(changes) < 4
+    assert (abs(changes[:, 2 : 2 + len(firsts)]) > 0.1).mean(axis=0).min() > 0.5

@@ -1,4 +1,6 @@
-"""What the path methods, boosting and stepwise selection can do, as its user sees it."""
+"""What each method that selects can do, as its user sees it."""
+
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,18 +8,21 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from pygamsel import GAM, GAMError, gam
+from pygamsel import GAM, ConvergenceWarning, GAMError, gam
 from pygamsel.families import NegativeBinomial
 from pygamsel.methods import METHODS, method_class
+from pygamsel.methods.runtime import Runtime
 
 pytestmark = pytest.mark.filterwarnings("error::pygamsel.GAMWarning")
 
 N, NOISE = 240, 0.3
 PATH_METHODS = [name for name, (module, _) in METHODS.items() if module == "path"]
+PRIORS = ["cottet", "panagiotelis", "reich", "yau"]
+SAMPLERS = ["bayes", "spikeslab", "bayes_lasso", "hyperg", *PRIORS]
 RING = {k: [(k - 1) % 8, (k + 1) % 8] for k in range(8)}
 
 
-@pytest.fixture(params=[*PATH_METHODS, "boost", "stepwise"])
+@pytest.fixture(params=[*PATH_METHODS, "boost", "stepwise", *SAMPLERS])
 def method(request):
     return request.param
 
@@ -25,9 +30,10 @@ def method(request):
 @pytest.fixture
 def fit(method):
     def run(formula, data, family="gaussian", **keywords):
-        folds = {} if method == "stepwise" else {"folds": 5}
-        keywords = folds | {"n_jobs": 1, "context": {"ring": RING}} | keywords
-        return gam(formula, data, family, method, **keywords)
+        brief = {} if method in ("stepwise", *SAMPLERS) else {"folds": 5}
+        brief |= {"chains": 2, "target_ess": 120} if method in SAMPLERS else {}
+        keywords = brief | {"n_jobs": 1, "context": {"ring": RING}} | keywords
+        return gam(formula, data, family, **named(method), **keywords)
 
     return run
 
@@ -45,6 +51,10 @@ def data(rng):
     return frame.assign(noise=rng.normal(0, NOISE, N))
 
 
+def named(method):
+    return {"method": "bayes", "prior": method} if method in PRIORS else {"method": method}
+
+
 def verdicts(results):
     return results.inclusion_table()["effect"].tolist()
 
@@ -54,7 +64,9 @@ def error(actual, expected):
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "gamma", "negative_binomial"])
-def test_families(fit, data, rng, family):
+def test_families(fit, method, data, rng, family):
+    if family not in method_class(named(method)["method"]).families:
+        pytest.skip(f"{method} does not take the {family} family")
     eta = 1.5 * np.sin(3 * data.x) + data.z
     family, data["y"] = {
         "binomial": (family, rng.binomial(6, expit(eta))),
@@ -73,11 +85,14 @@ def test_families(fit, data, rng, family):
 
 def test_verdicts_on_smooths_factors_and_random_effects(fit, method, data):
     data["y"] = np.cos(3 * data.x) + data.z + (data.g == "b") + np.cos(2 * data.site) + data.noise
-    split = {"split": True} if hasattr(method_class(method), "split") else {}
+    split = {"split": True} if hasattr(method_class(named(method)["method"]), "split") else {}
     split |= {"ratio": 1.0} if method == "parsimonious" else {}  # tuning it favours curves
     formula = "y ~ sel(s(x) + s(z) + s(idle) + g + h + re(site) + re(batch))"
     if method == "stepwise":
         close = results = fit(formula, data, tune="bic")
+    elif method in SAMPLERS:
+        few = {"dfs": (4, 8, 13)} if method == "hyperg" else {}  # each is as probable as the line
+        close = results = fit(formula, data, **few)
     else:
         results = fit(formula, data, **split)
         path = results.path()
@@ -95,6 +110,10 @@ def test_forced_terms(fit, method, data):
     )
     assert error(results.fittedvalues, truth) < NOISE / 2
     assert_allclose(results.random_effects, np.cos(2 * np.arange(8)).std(), rtol=0.2)
+    if method in SAMPLERS:
+        nothing = fit("noise ~ s(x) + w + re(site) + sel(s(z))", data)
+        assert [effect == "zero" for effect in verdicts(nothing)] == [False, False, False, True]
+        return
     if method == "stepwise":
         nothing = fit("noise ~ s(x) + w + re(site) + sel(s(z))", data, tune="bic")
         assert verdicts(nothing) == ["linear", "linear", "included", "zero"]
@@ -139,20 +158,41 @@ def test_more_coefficients_than_rows(method, rng, family):
     data = pd.DataFrame(rng.uniform(-1, 1, (70, 20))).add_prefix("x")
     y = 3 * data.x0 + rng.normal(0, NOISE, 70)
     y = y if family == "gaussian" else rng.binomial(1, expit(4 * data.x0))
-    results = gam("y ~ sel(.)", data.assign(y=y), family, method, n_jobs=1)
-    assert results.inclusion_table()["importance"].idxmax() == "s(x0)" and results.df_model < 35
+    options = named(method)
+    if method in ("spikeslab", "bayes_lasso", *PRIORS):  # they take seconds to converge, or more
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        options["sweeps"] = 250
+    results = gam("y ~ sel(.)", data.assign(y=y), family, **options, n_jobs=1)
+    assert results.inclusion_table()["importance"].idxmax() == "s(x0)"
+    # The Bayesian lasso leaves freedom to the terms that are out.
+    assert results.df_model < (69 if method == "bayes_lasso" else 35)
 
 
 def test_intervals(fit, method, data):
     data["y"] = np.sin(3 * data.x) + data.noise
     formula = "y ~ sel(s(x) + s(idle))"
-    refitted = [] if method == "stepwise" else [fit(formula, data, refit=True)]
-    for own in (*refitted, fit(formula, data).bootstrap(8, n_jobs=1)):
+    plain = fit(formula, data)
+    refitted = [] if method in ("stepwise", *SAMPLERS) else [fit(formula, data, refit=True)]
+    for own in (*refitted, plain if method in SAMPLERS else plain.bootstrap(8, n_jobs=1)):
         curve = own.partial_effect("s(x)")
         truth = np.sin(3 * curve.x) - np.sin(3 * data.x).mean()
         assert (
             0.02 < curve.se.median() < 0.1 and np.median(abs(curve.effect - truth) / curve.se) < 3
         )
+
+
+@pytest.mark.parametrize("method", SAMPLERS)
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_one_seed_gives_one_result_whatever_the_workers(fit, method, data, family, monkeypatch):
+    share = Runtime.map  # which would keep such brief chains in one thread
+    monkeypatch.setattr(Runtime, "map", lambda self, *given, brief=False: share(self, *given))
+    data["y"] = (data.x + 3 * data.noise > 0) * 1
+    search = {"enumerate": False} if method == "hyperg" else {}
+    one, two, other = (
+        fit("y ~ sel(s(x) + g)", data, family, **own, **search).posterior()
+        for own in ({"n_jobs": 1}, {"n_jobs": 2}, {"seed": 1})
+    )
+    assert one.equals(two) and not one.equals(other)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
@@ -200,6 +240,17 @@ def test_hierarchy_holds_along_the_path_of_vanish(data, family, split):
         ("stepwise", {"tune": "cv"}, "tune"),
         ("stepwise", {"max_df": 1}, "max_df must be a whole number"),
         ("stepwise", {"max_df": None}, "max_df"),
+        ("bayes", {"prior": "riech"}, "Did you mean 'reich'"),
+        ("bayes", {"false_positive_rate": 0.1}, "belongs to"),
+        ("bayes", {"prior": "reich", "false_positive_rate": 0.5}, "false_positive_rate"),
+        ("spikeslab", {"slab": (5, 0)}, "two positive numbers"),
+        ("spikeslab", {"spike": None}, "spike"),
+        ("spikeslab", {"variance_kept": None}, "variance_kept"),
+        ("spikeslab", {"rescale": "no"}, "rescale must be True or False"),
+        ("bayes_lasso", {"df": 1}, "df must be a whole number"),
+        ("hyperg", {"prior": "hyperg"}, "Did you mean 'hyper-g'"),
+        ("hyperg", {"dfs": [1, 2]}, "numbers above 1"),
+        ("hyperg", {"dfs": 4}, "a list"),
     ],
 )
 def test_bad_options(data, name, options, words):
