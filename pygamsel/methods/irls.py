@@ -106,7 +106,7 @@ class Expansion:
             start = model.coef * ridge.kept
             step = ridge.solve(model.score + model.gram @ model.coef) - start
             if np.array_equal(start, model.coef):
-                if step @ (model.score - finite * start) < tolerance:
+                if step @ (model.score - finite * start) < max(tolerance, 1e-13 * model.deviance):
                     return model, True
                 before = model.deviance + finite @ start**2
             else:

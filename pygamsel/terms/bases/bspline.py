@@ -27,7 +27,11 @@ class BSplines:
 
     def evaluate(self, x: np.ndarray) -> Banded:
         values, start = np.empty((len(x), self.degree + 1)), np.empty(len(x), np.int64)
-        _de_boor(np.require(x, float, ["C", "W"]), self.knots, self.degree, values, start)
+        x, knots = np.require(x, float, ["C", "W"]), self.knots
+        if self.degree == 3 and len(knots) <= 64:
+            _cubic(x, knots, np.zeros((3, len(knots))), values, start)
+        else:
+            _de_boor(x, knots, self.degree, values, start)
         return Banded(values, start, self.size)
 
     def line(self) -> np.ndarray:
@@ -97,3 +101,39 @@ def _de_boor(
                 carried = (inside - left + tangent) * share
             row[j] = carried
         start[i] = span - degree
+
+
+@kernel
+def _cubic(
+    x: np.ndarray, knots: np.ndarray, inverse: np.ndarray, values: np.ndarray, start: np.ndarray
+) -> None:
+    """`_de_boor` unrolled, without branches or divisions: large fits spend most of their time here."""
+    for j in range(3):
+        for k in range(len(knots) - j - 1):
+            inverse[j, k] = 1 / (knots[k + j + 1] - knots[k])
+    low, high = knots[3], knots[len(knots) - 4]
+    for i in range(len(x)):
+        start[i] = 0
+    for k in range(4, len(knots) - 4):
+        knot = knots[k]
+        for i in range(len(x)):
+            start[i] += knot <= x[i]
+    for i in range(len(x)):
+        at, s = x[i], start[i] & 63  # the mask shows the compiler that no index is negative
+        inside = low if at < low else high if at > high else at
+        tangent = inside + 3 * (at - inside)
+        a, b, c, d, e, f = (
+            knots[s + 1],
+            knots[s + 2],
+            knots[s + 3],
+            knots[s + 4],
+            knots[s + 5],
+            knots[s + 6],
+        )
+        p = (d - inside) * inverse[0, s + 3] * inverse[1, s + 2]
+        q = (inside - c) * inverse[0, s + 3] * inverse[1, s + 3]
+        u = (d - inside) * p * inverse[2, s + 1]
+        v = ((inside - b) * p + (e - inside) * q) * inverse[2, s + 2]
+        w = (inside - c) * q * inverse[2, s + 3]
+        values[i, 0], values[i, 1] = (d - tangent) * u, (tangent - a) * u + (e - tangent) * v
+        values[i, 2], values[i, 3] = (tangent - b) * v + (f - tangent) * w, (tangent - c) * w
