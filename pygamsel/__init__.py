@@ -4,6 +4,7 @@ from pygamsel import families
 from pygamsel.errors import ConvergenceWarning, GAMError, GAMWarning
 from pygamsel.model import GAM, gam
 from pygamsel.results import GAMResults, StabilitySelection
+from pygamsel.results.results import load
 
 __version__ = "0.1.0"
 
@@ -16,4 +17,5 @@ __all__ = [
     "StabilitySelection",
     "families",
     "gam",
+    "load",
 ]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError, unknown, warn
-from pygamsel.formula import backend, checks, factors, operations
+from pygamsel.formula import backend, checks, factors, operations, spelling
 from pygamsel.formula.columns import as_pandas, is_vector, read_column
 from pygamsel.formula.functions import AGGREGATES, CONSTANTS, FACTOR_FUNCTIONS, FUNCTIONS
 from pygamsel.formula.nodes import Node, names, unparse
@@ -98,7 +98,7 @@ class Evaluation:
             return value
         if name in CONSTANTS:
             return CONSTANTS[name]
-        raise unknown("column", name, self.table.names)
+        raise spelling.unknown_column(name, self.table.names)
 
     def column(self, name: str, role: str) -> Values:
         values = self.table.column(name)
@@ -193,10 +193,7 @@ class Evaluation:
             known = [*SPECIALS, *TERM_FUNCTIONS, *RESPONSES, *FUNCTIONS, *FACTOR_FUNCTIONS]
             known += [*AGGREGATES, *backend.TRANSFORMS, *backend.CONTRASTS]
             raise unknown("function", name, known)
-        from joblib import wrap_non_picklable_objects  # so that a lambda pickles
-
-        function = self.context[name]
-        self.functions[name] = wrap_non_picklable_objects(lambda *a, **k: function(*a, **k))
+        self.functions[name] = portable(self.context[name])
         return self.functions[name]
 
     def call_user(self, function: Callable, name: str, args: list, keywords: dict) -> Any:
@@ -258,6 +255,14 @@ class OptionEvaluation(Evaluation):
         raise ValueError(
             f"there is no variable {name!r}. An option cannot read a column, and text needs quotes"
         )
+
+
+def portable(function: Callable) -> Callable:
+    """The function in a form that pickles, even if it is a lambda."""
+    from joblib import wrap_non_picklable_objects
+
+    wrapped: Callable = wrap_non_picklable_objects(lambda *a, **k: function(*a, **k))
+    return wrapped
 
 
 def _check_transform(name: str, x: np.ndarray, args: list, keywords: dict) -> None:

@@ -47,6 +47,9 @@ class Record:
     path: Path | None
     hazard: Hazard | None
 
+    def record(self) -> Record:
+        return self
+
 
 @dataclass(frozen=True)
 class Training:

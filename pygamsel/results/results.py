@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,6 +15,8 @@ from pygamsel.results.refitting import Refitting
 from pygamsel.results.survival import SurvivalMethods
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
@@ -148,6 +150,15 @@ class GAMResults(SurvivalMethods, DiagnosticMethods, PosteriorMethods, Refitting
         position = self._fit.structure.find(term)
         return effects.partial_effect(self._fit, position, alpha, points, data, simultaneous)
 
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model, without its training rows, to one file that `pygamsel.load` reads.
+
+        A file already at `path` is replaced only once the new one is complete.
+        """
+        from pygamsel.results.storage import save_record
+
+        save_record(self._fit.record(), path)
+
     def summary(self, alpha: float = 0.05) -> Summary:
         """The fit as a statsmodels `Summary`: print it, or use `as_html()` or `as_latex()`."""
         from pygamsel.results.summary import summarise
@@ -202,3 +213,39 @@ class GAMResults(SurvivalMethods, DiagnosticMethods, PosteriorMethods, Refitting
         from pygamsel.results.plots.checks import plot_trace
 
         return plot_trace(self._fit)
+
+
+def load(path: str | PathLike[str], context: Mapping[str, Any] | None = None) -> GAMResults:
+    """Read a model that `GAMResults.save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+    context : mapping, optional
+        Your own functions that the formula calls, by name. Only these can be called.
+
+    Returns
+    -------
+    GAMResults
+        It predicts, summarises and plots. Calls that need the training rows raise `GAMError`.
+
+    Raises
+    ------
+    GAMError
+        If the file is damaged, of another kind or of a newer format, or a function is missing.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> from statsmodels.datasets import engel
+    >>> from pygamsel import gam, load
+    >>> fit = gam("foodexp ~ s(income)", engel.load_pandas().data)
+    >>> with TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/engel.gam")
+    ...     loaded = load(f"{folder}/engel.gam")
+    >>> loaded.predict({"income": [900]}).equals(fit.predict({"income": [900]}))
+    True
+    """
+    from pygamsel.results.storage import load_record
+
+    return GAMResults(load_record(path, context))

@@ -1,0 +1,201 @@
+"""Whether a record's shapes and indices agree. Compiled kernels take them on trust."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from pygamsel.families import Cox
+from pygamsel.formula.syntax import parse_expression
+from pygamsel.methods.uncertainty import Draws, Uncertainty
+from pygamsel.results.record import Record
+from pygamsel.results.solution import ABSENT, KINDS
+from pygamsel.results.structure import Structure
+from pygamsel.terms.bases.regression import MAX_DEGREE
+from pygamsel.terms.by import ByBasis
+from pygamsel.terms.markov import RegionBasis
+from pygamsel.terms.parametric import ParametricBasis
+from pygamsel.terms.random import LevelBasis
+from pygamsel.terms.spline import SplineBasis
+from pygamsel.terms.surface import RADIAL_COLUMNS, SurfaceBasis
+from pygamsel.terms.tensor import TensorBasis
+from pygamsel.terms.term import Basis, Term
+
+
+def check_record(record: Record) -> None:
+    """Raises ValueError, with a clause that says what is wrong."""
+    structure = record.structure
+    _check_structure(structure)
+    count = len(structure.terms)
+    _check_solution(record)
+    _check_uncertainty(record.uncertainty, structure.starts[-1])
+    _check_array("the importance", record.importance, count)
+    _check_indices("the tests", record.tests, 0, count)
+
+    slopes = record.coefficients
+    _check_array("the slopes", slopes.values, len(slopes.names))
+    _check_array("the slopes' terms", slopes.term, len(slopes.names), kinds="if")
+    _check_indices("the slopes' terms", slopes.term, -1, count)
+    _check_uncertainty(slopes.uncertainty, len(slopes.names))
+
+    for name in structure.term_variables:
+        if structure.variables[name].levels is None:
+            sketch, what = record.sketches[name], f"the sketch of {name}"
+            (points,) = _check_array(what, sketch.axis.values, None)
+            _require(0 < points == len(sketch.values.values), what)
+    if (path := record.path) is not None:
+        (points,) = _check_array("the path", path.values, None, kinds="if")
+        _check_array("the path", path.sizes, points, count)
+        for column in (path.edf, path.score, path.error):
+            _check_array("the path", column, points, kinds="if")
+        _check_indices("the path", [path.chosen], 0, points)
+    _require((record.hazard is not None) == isinstance(structure.family, Cox), "the hazard")
+    if (hazard := record.hazard) is not None:
+        (steps,) = _check_array("the hazard", hazard.strata, None, kinds="i")
+        _check_indices("the hazard", hazard.strata, 0, max(len(hazard.levels), 1))
+        for column in (hazard.times, hazard.cumulative):
+            _check_array("the hazard", column, steps)
+
+
+def _require(holds: object, what: str) -> None:
+    if not holds:
+        raise ValueError(f"there is a wrong shape, index or value in {what}")
+
+
+def _check_array(
+    what: str, array: np.ndarray, *shape: int | None, kinds: str = "f"
+) -> tuple[int, ...]:
+    """Returns the shape, in which None stands for any length."""
+    _require(array.ndim == len(shape) and array.dtype.kind in kinds, what)
+    _require(all(n in (None, found) for n, found in zip(shape, array.shape, strict=True)), what)
+    return array.shape
+
+
+def _check_indices(what: str, indices: Iterable[int], low: int, stop: int) -> None:
+    _require(all(low <= index < stop for index in indices), what)
+
+
+def _check_uncertainty(uncertainty: Uncertainty | None, size: int) -> None:
+    if isinstance(uncertainty, Draws):
+        _check_array("the draws", uncertainty.coef, size, None)
+    elif uncertainty is not None:
+        _check_array("the covariance", uncertainty.root, size, None)
+        _check_array("the covariance", uncertainty.extra, size)
+
+
+def _check_solution(record: Record) -> None:
+    solution, count, what = record.solution, len(record.structure.terms), "the estimate"
+    _check_array("the coefficients", solution.coef, record.structure.starts[-1])
+    _check_array(what, solution.block, count, len(KINDS), kinds="i")
+    _check_array(what, solution.included, count, len(KINDS), kinds="b")
+    if solution.probability is not None:
+        _check_array(what, solution.probability, count, len(KINDS))
+    for column in (solution.term_probability, solution.term_edf, solution.term_sd):
+        if column is not None:
+            _check_array(what, column, count)
+    _check_indices(what, solution.df_posterior, 0, count)
+    for table in solution.df_posterior.values():
+        _check_array(what, table, 2, None)
+    if (chains := solution.chains) is not None:
+        *shape, blocks = _check_array("the chains", chains.states, None, None, None, kinds="b")
+        _check_indices("the chains", solution.block.flat, ABSENT, blocks)
+        for trace in chains.traces.values():
+            _check_array("the chains", trace, *shape, kinds="if")
+
+
+def _check_structure(structure: Structure) -> None:
+    for variable in structure.variables.values():
+        parse_expression(variable.text)
+    for name in structure.spec.offsets:
+        _require(structure.variables[name].levels is None, "the offsets")
+    for term in structure.terms:
+        _check_term(term, structure)
+
+
+def _check_term(term: Term, structure: Structure) -> None:
+    what = f"the term {term.label}"
+    _require(term.variables and set(term.variables) <= set(structure.variables), what)
+    _require(term.line_from is None or term.line_from in structure.positions, what)
+    for part in term.parts:
+        _check_array(what, part.spectrum, None)
+        _require(part.kind in KINDS, what)
+    _check_array(what, term.center, sum(part.size for part in term.parts))
+    width = _Widths(term, structure, what).of(term.basis)
+    if term.transform is None:
+        _require(term.size == width, what)
+    else:
+        _check_array(what, term.transform, width, term.size)
+    if term.slopes is not None:
+        _check_array(what, term.slopes.matrix, len(term.slopes.names), None)
+        _check_array(what, term.slopes.origin, len(term.slopes.names))
+
+
+class _Widths:
+    """The number of columns that each of a term's bases gives, if it is sound."""
+
+    def __init__(self, term: Term, structure: Structure, what: str) -> None:
+        self.levels = {name: structure.variables[name].levels for name in term.variables}
+        self.what = what
+
+    def of(self, basis: Basis) -> int:
+        match basis:
+            case SplineBasis():
+                return self.spline(basis)
+            case SurfaceBasis():
+                return self.surface(basis)
+            case ParametricBasis():
+                return self.parametric(basis)
+            case TensorBasis():
+                _require(basis.margins, self.what)
+                _require(all(x.combinations is not None for x in basis.margins), self.what)
+                return math.prod(map(self.spline, basis.margins))
+            case ByBasis():
+                if basis.level is None:
+                    self.numeric(basis.by)
+                else:
+                    _check_indices(self.what, [basis.level], 0, len(self.levels[basis.by] or ()))
+                return self.of(basis.inner)
+            case RegionBasis():
+                return self.of(basis.indicators)
+            case LevelBasis():
+                _require(0 < basis.size == len(self.levels[basis.group] or ()), self.what)
+                self.numeric(*filter(None, [basis.slope]))
+                return basis.size
+        raise ValueError(f"{self.what} has an unknown basis")
+
+    def numeric(self, *names: str) -> None:
+        _require(all(self.levels[name] is None for name in names), self.what)
+
+    def spline(self, basis: SplineBasis) -> int:
+        self.numeric(basis.variable)
+        splines = basis.splines
+        knots, degree, size = splines.knots, splines.degree, splines.size
+        _check_array(self.what, knots, None)
+        _require(1 <= degree <= MAX_DEGREE and degree < size and basis.width > 0, self.what)
+        _require(np.isfinite(knots).all() and (np.diff(knots) >= 0).all(), self.what)
+        _require(knots[degree] < knots[degree + 1] and knots[size - 1] < knots[size], self.what)
+        if basis.combinations is None:
+            return size
+        return _check_array(self.what, basis.combinations, size, None)[1]
+
+    def surface(self, basis: SurfaceBasis) -> int:
+        self.numeric(*basis.variables)
+        plate, dimension = basis.plate, len(basis.variables)
+        _require(dimension in RADIAL_COLUMNS and plate.order > 1 and plate.scale > 0, self.what)
+        for point in (basis.origin, basis.low, basis.high):
+            _check_array(self.what, point, dimension)
+        count, _ = _check_array(self.what, plate.knots, None, dimension)
+        _, radial = _check_array(self.what, plate.weights, count, None)
+        return math.comb(plate.order + dimension - 1, dimension) + radial
+
+    def parametric(self, basis: ParametricBasis) -> int:
+        coding = basis.coding
+        _require(0 < len(coding.variables) == len(coding.contrasts), self.what)
+        for name, contrast in zip(coding.variables, coding.contrasts, strict=True):
+            if contrast is None:
+                self.numeric(name)
+            else:
+                _check_array(self.what, contrast, len(self.levels[name] or ()), None)
+        return _check_array(self.what, basis.origin, len(coding.names))[0]
