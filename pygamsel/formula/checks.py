@@ -10,6 +10,7 @@ import numpy as np
 from pygamsel.errors import GAMError, warn
 from pygamsel.formula import factors
 from pygamsel.formula.nodes import quote
+from pygamsel.formula.spelling import MISSING_MARKS
 from pygamsel.formula.table import Table
 from pygamsel.formula.values import Factor, Numeric, Values
 
@@ -19,11 +20,10 @@ FEW_LEVELS = 10
 
 _CLEAN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _LOOSE_NUMBER = re.compile(
-    r"\s*[-+<>$€£]{0,2}\s?\.?\d[\d.,' ]*([eE][-+]?\d+)?[%°€$A-Za-zµ/]{0,6}\s*"
+    r"\s*[-\u2212+<>$€£(]{0,2}\s?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?[%°€$A-Za-zµ/)]{0,6}\s*"
 )
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
+_PUNCTUATED = re.compile(r"\s*[-+]?(\d+,\d+|\d{1,3}([.,'\u2019\s]\d{3})+([.,]\d+)?)\s*")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{4}.*")
-_MISSING_MARKS = {"", "?", "-", "--", ".", "na", "n/a", "#n/a", "nan", "null", "missing"}
 
 _FACTOR_KINDS = ("text", "booleans", "numbered categories")
 
@@ -89,12 +89,12 @@ def check_not_numbers(factor: Factor, name: str) -> None:
             f"Column {name!r} holds dates as text, such as {levels[len(levels) // 2]!r}. "
             f"Convert it with pandas.to_datetime, {insist}"
         )
-    marks = [level for level in levels if level.strip().lower() in _MISSING_MARKS]
+    marks = [level for level in levels if level.strip().lower() in MISSING_MARKS]
     numeric = [level for level in levels if _LOOSE_NUMBER.fullmatch(level)]
     if 2 * len(numeric) <= len(levels) - len(marks):
         return
     is_many = len(numeric) > FEW_LEVELS or 2 * len(numeric) > max(len(factor.codes), 4)
-    if is_many or marks or any(map(_DECIMAL_COMMA.fullmatch, numeric)):
+    if is_many or marks or any(map(_PUNCTUATED.fullmatch, numeric)):
         untidy = (level for level in factor.levels if not _CLEAN_NUMBER.fullmatch(str(level)))
         raise GAMError(
             f"Column {name!r} holds numbers as text, such as {next(untidy, levels[0])!r}. "

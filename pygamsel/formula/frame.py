@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError, unknown
-from pygamsel.formula import checks, factors, rows
+from pygamsel.formula import checks, factors, rows, spelling
 from pygamsel.formula.algebra import Expansion
 from pygamsel.formula.neighbours import read_graph
 from pygamsel.formula.nodes import Node, names, unparse
@@ -111,6 +111,7 @@ def model_frame(
     binding = _Binding(nodes, table, context)
     response_values = tuple(map(binding.response, response))
     terms = binding.terms(expansion.terms, expansion.automatic, tuple(expansion.offsets))
+    _check_spelling(nodes, table)
     total_offset = np.zeros(len(kept)) if offset_values is None else offset_values[kept]
     for text in expansion.offsets:
         total_offset += binding.numbers(text, f"offset({text})").values
@@ -146,6 +147,22 @@ def _used_columns(nodes: Mapping[str, Node], table: Table) -> list[str]:
         if name in table or node.kind == "name"  # alone, a name can only be a column
     )
     return list(dict.fromkeys(used))
+
+
+def _check_spelling(nodes: Mapping[str, Node], table: Table) -> None:
+    for name in dict.fromkeys(x for node in nodes.values() for x in _read_as_written(node)):
+        column = table.column(name) if name in table else None
+        if isinstance(column, Factor) and not table.declares_factor(name):
+            spelling.check_levels(column, name)
+
+
+def _read_as_written(node: Node) -> list[str]:
+    """The names outside functions, such as C(), that may convert or tidy them."""
+    if node.kind == "name":
+        return [node.value]
+    if node.kind == "call" and node.value not in ("I", "ifelse", "relevel"):
+        return []
+    return [name for argument in node.args for name in _read_as_written(argument)]
 
 
 class _Binding:

@@ -14,6 +14,7 @@ from pygamsel.formula.columns import as_pandas, is_vector, read_column
 from pygamsel.formula.factors import as_factor, missing_rows
 from pygamsel.formula.nodes import Node, names
 from pygamsel.formula.operations import numbers
+from pygamsel.formula.spelling import check_no_lookalike
 from pygamsel.formula.table import Table
 from pygamsel.formula.values import Numeric, Values
 
@@ -23,7 +24,10 @@ def with_context_columns(table: Table, nodes: Iterable[Node], context: Mapping[s
     vectors = {}
     for node in nodes:
         for name in names(node, keywords=False):
-            x = () if name in table else context.get(name, ())
+            if name in table:
+                continue
+            check_no_lookalike(name, table.names)  # else a variable of that name would stand in
+            x = context.get(name, ())
             if is_vector(x) and len(x) == len(table):
                 table.check_aligned(x, f"The variable {name!r}")
                 vectors[name] = x

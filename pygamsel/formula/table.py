@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pygamsel.errors import GAMError, unknown
+from pygamsel.errors import GAMError
 from pygamsel.formula.columns import as_pandas, is_categorical, is_polars, is_vector, read_column
 from pygamsel.formula.factors import as_factor, take_rows
+from pygamsel.formula.spelling import unknown_column
 from pygamsel.formula.values import Factor, Numeric, Values
 
 
@@ -172,7 +173,7 @@ class Table:
 
     def _raw(self, name: str) -> Any:
         if name not in self:
-            raise unknown("column", name, self.names)
+            raise unknown_column(name, self.names)
         if name in self._repeated:
             raise GAMError(f"The data has more than one column named {name!r}. Rename one.")
         raw = self._added[name] if name in self._added else self._data[self._keys[name]]

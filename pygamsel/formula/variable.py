@@ -12,6 +12,7 @@ from pygamsel.errors import GAMError
 from pygamsel.formula.evaluation import Evaluation
 from pygamsel.formula.factors import recode, seen_levels
 from pygamsel.formula.nodes import Node, names, unparse
+from pygamsel.formula.spelling import check_new_groups
 from pygamsel.formula.syntax import parse_expression
 from pygamsel.formula.table import Table
 from pygamsel.formula.values import Factor, Numeric, Values
@@ -76,7 +77,10 @@ class Variable:
         if self.levels is None and isinstance(values, Numeric):
             return values
         if self.levels is not None and isinstance(values, Factor):
-            return recode(values, self.levels)
+            values = recode(values, self.levels)
+            if self.grouping:
+                check_new_groups(values, self.text)
+            return values
         raise GAMError(f"{self.text} gives another kind of value than in the training data.")
 
 
