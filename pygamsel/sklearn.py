@@ -1,0 +1,268 @@
+"""Estimators for scikit-learn. They need the `sklearn` extra."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pygamsel.errors import GAMError
+from pygamsel.families import Binomial
+from pygamsel.formula import Table
+from pygamsel.formula.columns import is_polars
+from pygamsel.formula.factors import missing_rows
+from pygamsel.model import GAM
+
+try:
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.utils import Tags, check_consistent_length, check_random_state
+    from sklearn.utils.multiclass import check_classification_targets
+    from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
+except ImportError as error:
+    raise ImportError(
+        "pygamsel.sklearn needs scikit-learn 1.6 or later: pip install 'pygamsel[sklearn]'."
+    ) from error
+
+__all__ = ["GAMClassifier", "GAMRegressor"]
+
+_HAS_RESPONSE = re.compile(r"\s*[^\s~'\"`][^~'\"`]*~")
+
+
+class _GAMEstimator(BaseEstimator):
+    formula: str
+    method: str | None
+    options: Mapping[str, Any] | None
+    random_state: Any
+    n_jobs: int | None
+
+    def get_support(self, indices: bool = False) -> np.ndarray:
+        """Which columns of X some term in the chosen model reads: a mask, or their positions."""
+        check_is_fitted(self)
+        effects = self.results_.inclusion_table()["effect"]
+        mask = self._read_by(effects.to_numpy() != "zero")
+        return np.flatnonzero(mask) if indices else mask
+
+    def _read_by(self, wanted: Any) -> np.ndarray:
+        structure = self.results_._fit.structure
+        terms = [term for term, keep in zip(structure.terms, wanted, strict=True) if keep]
+        texts = [text for term in terms for text in term.variables]
+        read = {name for text in texts for name in structure.variables[text].columns}
+        return np.array([name in read for name in self._names()])
+
+    def _names(self) -> list[str]:
+        return list(
+            getattr(self, "feature_names_in_", map("x{}".format, range(self.n_features_in_)))
+        )
+
+    def _table(self, X: Any, *, reset: bool) -> Table:
+        """Frames keep their types, so that factors and dates stay what they are."""
+        if isinstance(X, pd.DataFrame) or (is_polars(X) and hasattr(X, "columns")):
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            if isinstance(X, pd.DataFrame):
+                return Table(X.set_axis(self._names(), axis=1).reset_index(drop=True))
+            return Table(dict(zip(self._names(), X.get_columns(), strict=True)))
+        X = validate_data(self, X, reset=reset, dtype=np.float64, ensure_min_samples=1 + reset)
+        return Table(dict(zip(self._names(), X.T, strict=True)))
+
+    def _target(self, y: Any, dtype: Any) -> np.ndarray:
+        if y is None:
+            raise GAMError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        y = check_array(y, ensure_2d=False, dtype=dtype, input_name="y")
+        return column_or_1d(y, warn=True)
+
+    def _fit(self, table: Table, y: np.ndarray, weights: Any, family: Any) -> Self:
+        if not isinstance(self.formula, str) or _HAS_RESPONSE.match(self.formula):
+            raise GAMError(
+                f"formula must be a right-hand side such as 'sel(.)', not {self.formula!r}."
+            )
+        if not isinstance(self.options, Mapping | None):
+            raise GAMError(f"options must be a dict of the method's options, not {self.options!r}.")
+        check_consistent_length(table.index, y)
+        response = "y"
+        while response in table:
+            response += "_"
+        model = GAM(
+            f"{response} ~ {self.formula.strip().removeprefix('~')}",
+            table.with_columns({response: y}),
+            family,
+            weights=weights,
+            missing="raise",
+            context={},
+        )
+        seed = self.random_state
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        options = self.options or {}
+        self.results_ = model.fit(self.method, seed=int(seed), n_jobs=self.n_jobs, **options)
+        return self
+
+    def _predict(self, X: Any, which: str) -> np.ndarray:
+        check_is_fitted(self)
+        table = self._table(X, reset=False)
+        predicted = self.results_.predict(table, which).to_numpy(copy=True)
+        if (lacking := np.isnan(predicted)).any():  # else a classifier would call it a class
+            row = int(lacking.argmax())
+            every_term = [True] * len(self.results_.inclusion_table())
+            used = np.array(self._names())[self._read_by(every_term)]
+            names = [name for name in used.tolist() if missing_rows(table.column(name))[row]]
+            raise GAMError(
+                f"X has a missing value (NaN) in row {row}: {', '.join(names) or 'the offset'}."
+            )
+        return predicted
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "results_")
+
+
+def _weights(sample_weight: Any, y: np.ndarray) -> np.ndarray | None:
+    if sample_weight is None:
+        return None
+    weights = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
+    check_consistent_length(y, weights)
+    return np.asarray(column_or_1d(weights, dtype=np.float64))
+
+
+class GAMRegressor(RegressorMixin, _GAMEstimator):
+    """An additive model for a numeric response.
+
+    Parameters
+    ----------
+    formula : str, default "sel(.)"
+        The right-hand side. The columns of an array are named x0, x1 and so on.
+    family : str or family, default "gaussian"
+        As for `pygamsel.GAM`.
+    method : str, optional
+        By default "bayes", or "reml" where the formula has no `sel()`.
+    options : dict, optional
+        The method's own options.
+    random_state : int, RandomState or None, default 0
+    n_jobs : int, optional
+        Workers for chains and folds. By default every core, or one inside a parallel search.
+
+    Attributes
+    ----------
+    results_ : pygamsel.GAMResults
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        If X has them.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(-2, 2, (200, 3))
+    >>> y = np.sin(2 * X[:, 0]) + X[:, 2] + rng.normal(0, 0.3, 200)
+    >>> GAMRegressor().fit(X, y).get_support().tolist()
+    [True, False, True]
+    """
+
+    def __init__(
+        self,
+        formula: str = "sel(.)",
+        *,
+        family: Any = "gaussian",
+        method: str | None = None,
+        options: Mapping[str, Any] | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.formula = formula
+        self.family = family
+        self.method = method
+        self.options = options
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. `sample_weight` gives prior weights, as `weights=` does in `GAM`."""
+        table, y = self._table(X, reset=True), self._target(y, np.float64)
+        return self._fit(table, y, _weights(sample_weight, y), self.family)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The mean of the response for each row."""
+        return self._predict(X, "mean")
+
+
+class GAMClassifier(ClassifierMixin, _GAMEstimator):
+    """An additive model for two classes.
+
+    Parameters
+    ----------
+    formula, method, options, random_state, n_jobs
+        As for `GAMRegressor`.
+    link : str, default "logit"
+        A link of the binomial family.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The two labels, sorted. The model is for the probability of the second.
+    results_, n_features_in_, feature_names_in_
+        As for `GAMRegressor`.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(-2, 2, (300, 2))
+    >>> y = np.where(2 * X[:, 0] ** 2 + rng.logistic(size=300) > 3, "far", "near")
+    >>> GAMClassifier().fit(X, y).predict([[0, 0], [1.9, 0]]).tolist()
+    ['near', 'far']
+    """
+
+    def __init__(
+        self,
+        formula: str = "sel(.)",
+        *,
+        link: str = "logit",
+        method: str | None = None,
+        options: Mapping[str, Any] | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.formula = formula
+        self.link = link
+        self.method = method
+        self.options = options
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. A row of weight w counts as w trials with the same outcome."""
+        table, y = self._table(X, reset=True), self._target(y, None)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if len(self.classes_) > 2:
+            raise GAMError(
+                f"Only binary classification is supported. y has {len(self.classes_)} classes:"
+                " wrap the estimator in OneVsRestClassifier."
+            )
+        weights = _weights(sample_weight, y)
+        counted = codes if weights is None or not weights.any() else codes[weights != 0]
+        if np.ptp(counted) == 0:
+            raise GAMError("The rows that have weight are all of one class.")
+        return self._fit(table, codes, weights, Binomial(self.link))
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each of `classes_`, a row for each row of X."""
+        second = self._predict(X, "mean")
+        return np.column_stack([1 - second, second])
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """The linear predictor, less its value at even odds: positive for the second class."""
+        eta = self._predict(X, "linear")
+        return np.asarray(eta - self.results_.family.link_function(np.array([0.5])))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The more probable class for each row."""
+        is_second = self.decision_function(X) > 0
+        return np.asarray(self.classes_[is_second.astype(int)])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
