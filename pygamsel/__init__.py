@@ -1,10 +1,17 @@
 """Additive models that say which effects are zero, linear or nonlinear."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
 from pygamsel import families
 from pygamsel.errors import ConvergenceWarning, GAMError, GAMWarning
 from pygamsel.model import GAM, gam
 from pygamsel.results import GAMResults, StabilitySelection
 from pygamsel.results.results import load
+
+if TYPE_CHECKING:
+    from pygamsel import studies
+    from pygamsel.studies.comparison import compare
 
 __version__ = "0.1.0"
 
@@ -15,7 +22,22 @@ __all__ = [
     "GAMResults",
     "GAMWarning",
     "StabilitySelection",
+    "compare",
     "families",
     "gam",
     "load",
+    "studies",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """`compare` and `studies` are imported when they are first used."""
+    if name == "studies":
+        return _import_module("pygamsel.studies")
+    if name == "compare":
+        return _import_module("pygamsel.studies.comparison").compare
+    raise AttributeError(f"module 'pygamsel' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
