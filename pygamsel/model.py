@@ -12,7 +12,7 @@ from pygamsel.families.lookup import as_family
 from pygamsel.formula import Table, model_frame
 from pygamsel.formula.caller import caller_names
 from pygamsel.formula.rows import row_labels
-from pygamsel.methods import make_method
+from pygamsel.methods import default_method, make_method
 from pygamsel.methods.runtime import Runtime
 from pygamsel.results import GAMResults, Training
 
@@ -88,7 +88,8 @@ class GAM:
         Parameters
         ----------
         method : str, optional
-            By default "bayes", or "reml" where the formula has no `sel()`.
+            By default "bayes", or "reml" where the formula has no `sel()`. If that method does
+            not take the family, the first of these two and "boost" that does.
         seed : int
             One seed gives one result, whatever `n_jobs`.
         n_jobs : int, optional
@@ -110,7 +111,7 @@ class GAM:
         'STACKLOSS ~ AIRFLOW'
         """
         selecting = any(term.spec.selected for term in self._compiled.terms)
-        name = method if method is not None else "bayes" if selecting else "reml"
+        name = default_method(self.family, selecting) if method is None else method
         fitter = make_method(name, options, self.family)
         kept = self._compiled.frame.kept
         labels = {

@@ -43,7 +43,6 @@ PATH_METHODS = [name for name, (module, _) in METHODS.items() if module == "path
 SELECTIVE = {
     "boost": {"tune": "cv1se", "max_iter": 100, "refit": True},
     "stepwise": {"tune": "ebic"},
-    "hyperg": {"dfs": (4, 8, 13)},  # each value is as probable as the line
     "group_lasso": {"split": True, "tune": "ebic", "refit": True},
     "spam": {"split": True, "penalty": 0.2, "refit": True},
     "adaptive_group_lasso": {"split": True, "tune": "ebic"},

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import re
 from typing import Any
 
 import numpy as np
@@ -107,7 +109,16 @@ def _dates(column: pd.Series, kind: str) -> Numeric:
     zone = getattr(present.iloc[0], "tzinfo", None) if len(present) else None
     stamps = pd.DatetimeIndex(pd.to_datetime(column, utc=True)).tz_localize(None).to_numpy()
     days = _days(stamps - np.datetime64(0, "s"))
-    return Numeric(days, "date", None if zone is None else str(zone))
+    return Numeric(days, "date", None if zone is None else _zone_name(present.iloc[0]))
+
+
+def _zone_name(stamp: Any) -> str:
+    """A name that pandas reads back. dateutil's zones print as code, so they need another."""
+    name = str(stamp.tzinfo)
+    if not name.startswith("tz"):
+        return name
+    known = re.search(r"zoneinfo/([\w/+-]+)", name)
+    return known[1] if known else str(datetime.timezone(stamp.utcoffset()))
 
 
 def _days(durations: np.ndarray) -> np.ndarray:

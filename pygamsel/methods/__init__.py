@@ -45,6 +45,11 @@ def methods_for(family: str) -> list[str]:
     return [name for name in METHODS if family in method_class(name).families]
 
 
+def default_method(family: Family, selecting: bool) -> str:
+    order = ("bayes", "reml", "boost") if selecting else ("reml", "boost")
+    return next(name for name in order if family.name in method_class(name).families)
+
+
 def make_method(name: str, options: Mapping[str, Any], family: Family) -> Method:
     """The named method with these options, if it has them and takes this family."""
     kind = method_class(name)

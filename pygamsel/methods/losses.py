@@ -73,7 +73,9 @@ class Loss:
     def curvature(self, block: Block) -> float:
         """The most by which a block's cross-products here exceed its spectrum, as a factor."""
         if block.indexed:
-            return self.workspace.curvature(block) / self.mass
+            return (
+                float(np.max(self.workspace.diagonal()[block.columns] / block.spectrum)) / self.mass
+            )
         columns, norms = block.start + np.arange(block.size), np.sqrt(block.spectrum)
         relative = self.workspace.cross(columns, columns) / np.outer(norms, norms)
         return float(np.linalg.eigvalsh(relative)[-1]) / self.mass

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pygamsel.design import Block, Design
+from pygamsel.design import Design
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.columns import Columns
 from pygamsel.numerics.gram import Gram
@@ -76,22 +76,13 @@ class Workspace:
         rest = self._raw(right)
         return self._raw(left).cross(rest, weights)
 
-    def curvature(self, block: Block) -> float:
-        """The largest eigenvalue of a block's cross-products, relative to its spectrum."""
-        columns = np.arange(block.start, block.start + block.size)
-        if block.indexed:
-            return float(np.max(self.diagonal()[columns] / block.spectrum))
-        return float(np.linalg.eigvalsh(self.cross(columns, columns))[-1])
-
-    def diagonal(self, weights: np.ndarray | None = None) -> np.ndarray:
+    def diagonal(self) -> np.ndarray:
         """Each column's sum of squares."""
         columns = self.columns
         if not columns.on_rows:
             return Gram(columns.matrix, columns.tail).diagonal
-        weights = np.ones(columns.matrix.shape[1]) if weights is None else weights
-        dense = np.einsum("ij,ij,j->i", columns.matrix, columns.matrix, weights)
-        squares = [replace(index, values=index.values**2) for _, index in self._indexes]
-        return np.concatenate([dense, *(index.sums(weights) for index in squares)])
+        dense = np.einsum("ij,ij->i", columns.matrix, columns.matrix)
+        return np.concatenate([dense, *(x.sums(x.values[:, 0]) for _, x in self._indexes)])
 
     def _raw(self, chosen: np.ndarray) -> Banded:
         matrix = self.columns.matrix

@@ -91,8 +91,7 @@ def test_verdicts_on_smooths_factors_and_random_effects(fit, method, data):
     if method == "stepwise":
         close = results = fit(formula, data, tune="bic")
     elif method in SAMPLERS:
-        few = {"dfs": (4, 8, 13)} if method == "hyperg" else {}  # each is as probable as the line
-        close = results = fit(formula, data, **few)
+        close = results = fit(formula, data)
     else:
         results = fit(formula, data, **split)
         path = results.path()

@@ -40,6 +40,9 @@ class ShrinkageSampler(IndicatorSampler):
         own = (ones.astype(bool), ones.copy(), ones.copy(), centre)
         return state, order, Shrinkage(self.expanded, selected, *self.constants, *own)  # type: ignore[call-arg]
 
+    def _rest_idle_units(self, chains: Sequence[Chain]) -> None:
+        """No block is ever out."""
+
     def prepare(self) -> None:
         super().prepare()
         self.clusters.movers[:] = -1  # there are no components to change

@@ -91,6 +91,7 @@ class Scratch(NamedTuple):
     shape: np.ndarray
     blocks: np.ndarray  # 0, 1, 2, ...
     order: np.ndarray
+    periods: np.ndarray  # a unit: it is updated in every so many sweeps
     rows: np.ndarray  # 3 x rows: the proposed eta, log-likelihoods and scores
     counts: np.ndarray
     factors: np.ndarray  # 2 x size x size, for a cluster

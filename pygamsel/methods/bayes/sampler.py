@@ -31,6 +31,7 @@ class IndicatorSampler(Sampler):
             self.top = max(self.top, 3 * approximation.spread / approximation.unit)
         self.prior = make_prior(approximation, self.top)
         self.rounds, self.climbing = 0, False
+        self.periods = np.ones(len(self.prior.units) - 1, np.int64)
         passes = 1 if approximation.squares else 4
         indexes = sum(block.indexed for block in design.blocks)
         self.work = passes * (approximation.workspace.columns.matrix.size + 300.0 * design.size)
@@ -63,10 +64,12 @@ class IndicatorSampler(Sampler):
 
     def warm_up(self, chains: Sequence[Chain]) -> int:
         self.rounds += 1
+        if self.rounds > 1 and len(chains) * chains[0].record.thin >= 200:
+            self._rest_idle_units(chains)
         if self.approximation.squares is not None:
             if self.rounds == 1:
                 self.prepare()
-            return 100 if self.rounds == 1 or self._extend_grid(chains) else 0
+            return 60 if self.rounds == 1 or self._extend_grid(chains) else 0
         family = self.design.family
         pilots = _PILOT_ROUNDS * (2 if is_drawn(family) else 1)  # the dispersion has to settle too
         eta = self._typical_predictor(chains)
@@ -79,7 +82,16 @@ class IndicatorSampler(Sampler):
                 self._bring_into_range(chain.state[0])
         return ([15] * pilots + [30, 100, 20, 0])[self.rounds - 1]
 
+    def _rest_idle_units(self, chains: Sequence[Chain]) -> None:
+        """Most terms are plainly out, and need not be weighed in every sweep."""
+        sweeps = sum(len(chain.record.scale) * chain.record.thin for chain in chains)
+        chance = np.sum([chain.record.probability for chain in chains], axis=0) / sweeps
+        self.periods = np.select(
+            [chance[self.prior.units[:-1]] < x for x in (0.005, 0.05)], [6, 3], 1
+        )
+
     def retune(self, chains: Sequence[Chain]) -> None:
+        self._rest_idle_units(chains)
         if self.approximation.squares is None:
             self.approximation = replace(self.approximation, dispersion=_typical_dispersion(chains))
             self._freeze_weights(chains, self._typical_predictor(chains), pilot=False)
@@ -201,6 +213,7 @@ class IndicatorSampler(Sampler):
             shape=np.zeros(blocks, np.int64),
             blocks=np.arange(blocks),
             order=order,
+            periods=self.periods,
             rows=np.zeros((3, rows)),
             counts=np.zeros((3, longest)),
             factors=np.zeros((cluster, cluster)),

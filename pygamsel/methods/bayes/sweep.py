@@ -30,7 +30,7 @@ from pygamsel.methods.bayes.shrinkage import Shrinkage, update_shrinkage
 from pygamsel.methods.bayes.single import update_unit
 from pygamsel.methods.sampling.record import Record
 from pygamsel.numerics.columns import Columns, add_multiple, copy, dot
-from pygamsel.numerics.jit import kernel
+from pygamsel.numerics.jit import inner, kernel
 from pygamsel.numerics.likelihood import (
     CONSTANT,
     LEAST_SQUARES,
@@ -83,6 +83,9 @@ def run_sweeps(
             )
             add_multiple(-1.0, shrinkage.centre, state.coef)  # the moves take the prior mean as 0
         for unit in scratch.order:
+            if (sweep + unit) % scratch.periods[unit]:
+                _count_as_it_stands(columns, prior, unit, exact, state, record)
+                continue
             update_unit(
                 columns, likelihood, prior, curvature, unit, climbing, state, scratch, record, rng
             )
@@ -140,3 +143,15 @@ def run_sweeps(
                 record.states[draw, b] = state.level[b] != OUT
                 if shrinkage is not None:
                     record.states[draw, b] = shrinkage.in_slab[b]
+
+
+@inner
+def _count_as_it_stands(
+    columns: Columns, prior: Prior, unit: int, exact: bool, state: State, record: Record
+) -> None:
+    """For a unit that sits a sweep out, what its update would have added to the sums."""
+    for b in range(prior.units[unit], prior.units[unit + 1]):
+        if exact and state.level[b] != OUT:
+            start, stop = columns.starts[b], columns.starts[b + 1]
+            record.probability[b] += 1
+            add_multiple(1.0, window(state.coef, start, stop), window(record.mean, start, stop))

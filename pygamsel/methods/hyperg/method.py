@@ -32,7 +32,7 @@ _SETTLED_RATE, _IDLE_RATE = 0.06, 0.35
 @dataclass(frozen=True)
 class HyperG(SamplingMethod):
     prior: str = "hyper-g"
-    dfs: Sequence[float] = (2, 3, 4, 5, 6, 8, 10, 13)
+    dfs: Sequence[float] = (4, 6, 9, 13)
     enumerate: bool | None = None
     target_ess: int = 200
 
