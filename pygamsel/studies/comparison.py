@@ -60,7 +60,7 @@ class Comparison:
     _heading: str
 
     def __repr__(self) -> str:
-        scores = self.scores.rename_axis(None).to_string(float_format="{:.4g}".format, na_rep="")
+        scores = self.scores.rename_axis(None).to_string(float_format=_short, na_rep="")
         is_idle = (self.verdicts == "zero").all(axis=1)
         chosen = self.verdicts[~is_idle].rename_axis(index=None, columns=None).replace("zero", ".")
         notes = [f"{label} failed. {message}" for label, message in self.failures.items()]
@@ -193,3 +193,7 @@ def _loss_table(losses: dict[str, np.ndarray], shares: np.ndarray) -> pd.DataFra
     mean, error = fold_average(values, shares)
     excess = fold_average(values - values[mean.argmin()], shares)
     return pd.DataFrame(np.column_stack([mean, error, *excess]), list(losses), columns)
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e10 else f"{value:.4g}"

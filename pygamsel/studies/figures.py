@@ -87,7 +87,7 @@ def _dots(
     shades = colormaps["viridis"](np.linspace(0.9, 0, len(levels)))
     for ax, (values, panel) in zip(axes, groups, strict=True):
         title = setting_name(dict(zip(down + across, values, strict=True)))
-        ax.set_title(title.removeprefix("data="), fontsize="medium", **PLAIN)
+        ax.set_title(title.removeprefix("data="), fontsize=9, **PLAIN)
         method_axis(ax, methods)
         _score_axis(ax, score, fits if is_shared else panel)
         if hue is None:

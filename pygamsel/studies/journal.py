@@ -67,7 +67,6 @@ class Journal:
                 dtype=TYPES,
                 keep_default_na=False,
                 na_values=blanks,
-                float_precision="round_trip",
             )
         except ValueError as error:
             raise GAMError(f"{self.path} is damaged: {error}") from None
