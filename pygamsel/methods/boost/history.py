@@ -52,7 +52,8 @@ def follow(
             if not folds:
                 score = information_criterion("aicc", design, history.deviance, history.edf.sum(1))
                 history = history._replace(score=score)
-            if may_stop and _has_settled(history, bool(folds), design.n):
+            is_early = stops[-1] * main.learners.step < 20  # too few steps to have moved far
+            if may_stop and not is_early and _has_settled(history, bool(folds), design.n):
                 return history, True
     return history, False
 
@@ -78,8 +79,6 @@ def _advance(task: tuple[Booster, np.ndarray]) -> tuple[Booster, np.ndarray, np.
 def _has_settled(history: History, is_risk: bool, n: int) -> bool:
     """Whether the second half of the iterations has gained next to nothing."""
     iteration, score = history.iteration, history.score
-    if iteration[-1] < 200:
-        return False
     early = score[iteration <= iteration[-1] / 2].min()
     explained = history.deviance[-1] < 1e-9 * history.deviance[0]
     return bool(explained or early - score.min() <= _LEVEL * (early if is_risk else n))
