@@ -59,15 +59,15 @@ class Cosso(RoughnessMethod):
 @dataclass(frozen=True)
 class Acosso(Cosso):
     tune: str = "aicc"
-    gamma: float = 2.0
+    power: float = 2.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_between("gamma", 0)
+        self._check_between("power", 0)
 
     def candidates(self, problem: Problem) -> list[Candidate]:
         metrics = [_metric(group) for group in problem.selected]
-        weights = pilot_weights(problem, metrics, self.gamma)
+        weights = pilot_weights(problem, metrics, self.power)
         return [({}, [Norm(w, metric) for w, metric in zip(weights, metrics, strict=True)])]
 
 

@@ -39,11 +39,11 @@ class Parsimonious(RoughnessMethod):
 @dataclass(frozen=True)
 class Land(Parsimonious):
     tune: str = "aicc"
-    gamma: float = 2.0
+    power: float = 2.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_between("gamma", 0)
+        self._check_between("power", 0)
 
     def weights(self, problem: Problem) -> list[float]:
         # The pilot leaves lines all but free, as a smoothing spline does.
@@ -53,7 +53,7 @@ class Land(Parsimonious):
             else np.full(group.size, group.size / 30)
             for group in problem.selected
         ]
-        return pilot_weights(problem, metrics, self.gamma)
+        return pilot_weights(problem, metrics, self.power)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ EVIDENCE = 3.84
 
 @dataclass(frozen=True)
 class Reml(Method):
-    criterion: str = "reml"
+    tune: str = "reml"
     gamma: float = 1.0
     unconditional: bool = False
     max_iter: int = 100
@@ -37,12 +37,12 @@ class Reml(Method):
     families = (*EXPONENTIAL, "quantile", "cox")
 
     def __post_init__(self) -> None:
-        self._check_choice("criterion", ("reml", "ml", "gcv", "ubre"))
+        self._check_choice("tune", ("reml", "ml", "gcv", "ubre"))
         self._check_between("gamma", 0)
         self._check_count("max_iter")
         self._check_flags("unconditional")
-        if self.unconditional and self.criterion in ("gcv", "ubre"):
-            raise GAMError('unconditional=True needs criterion="reml" or "ml".')
+        if self.unconditional and self.tune in ("gcv", "ubre"):
+            raise GAMError('unconditional=True needs tune="reml" or "ml".')
 
     def fit(self, design: Design, runtime: Runtime, *, with_tests: bool = True) -> Estimate:
         if design.family.name == "quantile" and design.family.estimates_shape:
@@ -72,11 +72,11 @@ class Reml(Method):
                 f"{design.n} rows are too few for {fixed} unpenalised coefficients. Put some terms"
                 " inside sel()."
             )
-        if self.criterion in ("reml", "ml"):
-            return self.criterion
+        if self.tune in ("reml", "ml"):
+            return self.tune
         if family.estimates_shape:
-            raise GAMError('Estimating theta needs criterion="reml" or "ml". Or give theta.')
-        if self.criterion == "ubre" and family.has_scale:
+            raise GAMError('Estimating theta needs tune="reml" or "ml". Or give theta.')
+        if self.tune == "ubre" and family.has_scale:
             raise GAMError(f'UBRE needs a known scale. For the {family.name} family use "gcv".')
         return "gcv" if family.has_scale else "ubre"
 

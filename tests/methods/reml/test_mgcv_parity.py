@@ -27,8 +27,8 @@ SAME_MODEL = {
     "quasipoisson": (f"spread ~ {MAIN}", {"family": "quasipoisson"}),
     "negative_binomial": (f"spread ~ {MAIN}", {"family": "nb"}),
     "tweedie": (f"claim ~ {MAIN}", {"family": Tweedie(power=1.5), "weights": None}),
-    "gcv": (f"normal ~ {MAIN}", {"criterion": "gcv", "gamma": 1.4}),
-    "ubre": (f"share ~ {MAIN}", {"family": "binomial", "criterion": "ubre"}),
+    "gcv": (f"normal ~ {MAIN}", {"tune": "gcv", "gamma": 1.4}),
+    "ubre": (f"share ~ {MAIN}", {"family": "binomial", "tune": "ubre"}),
     "reml_gamma": (f"normal ~ {MAIN}", {"gamma": 1.5}),
     "tp": ("normal ~ s(x, bs='tp') + s(z, bs='tp')", {}),
     "ps": ("normal ~ s(x, bs='ps') + s(z, bs='bs')", {}),
@@ -41,7 +41,7 @@ SAME_MODEL = {
 }
 # These depend on how a curve is split from its line, which here is orthogonal over the rows.
 OTHER_SPLIT = {
-    "ml": (f"normal ~ {MAIN}", {"criterion": "ml"}),
+    "ml": (f"normal ~ {MAIN}", {"tune": "ml"}),
     "sel": ("normal ~ sel(s(x, bs='cr') + s(z, bs='cr') + s(idle, bs='cr'))", {}),
 }
 

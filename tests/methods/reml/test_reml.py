@@ -65,7 +65,7 @@ def test_a_linear_formula_is_a_glm(data, response, family):
 
 @pytest.mark.parametrize("criterion", ["reml", "ml"])
 def test_a_random_intercept_is_mixedlm(data, criterion):
-    fit = gam("y ~ x + z + re(g)", data, criterion=criterion)
+    fit = gam("y ~ x + z + re(g)", data, tune=criterion)
     model = smf.mixedlm("y ~ x + z", data, groups="g")
     expected = model.fit(reml=criterion == "reml", method="bfgs", gtol=1e-9)
     np.testing.assert_allclose(fit.params, expected.fe_params, atol=1e-5)
@@ -162,9 +162,9 @@ def test_tails_of_mixtures_match_simulation(df):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"criterion": "remll"}, "Did you mean 'reml'"),
+        ({"tune": "remll"}, "Did you mean 'reml'"),
         ({"gamma": 0}, "gamma"),
-        ({"criterion": "ubre"}, "known scale"),
+        ({"tune": "ubre"}, "known scale"),
     ],
 )
 def test_bad_options(data, options, message):
