@@ -23,7 +23,7 @@ print(fit.summary())
 # %% [markdown]
 # Market value matters, and its effect is nonlinear: steep among small firms, flatter among large
 # ones. Capital comes out zero: given value, year and firm, the chance that it adds anything is
-# about 0.1. Beyond that, investment grows by 4 to 5% a year. Firms differ a great deal, with a
+# 0.1 to 0.2. Beyond that, investment grows by 4 to 5% a year. Firms differ a great deal, with a
 # standard deviation near 1 on the log scale, a factor of almost 3. The model takes a firm's
 # yearly errors to be independent, so its intervals may be too narrow.
 #
