@@ -43,8 +43,7 @@ print(prints[leading].corr().round(2).to_string())
 # ## A second opinion
 #
 # The group lasso is a fast screen. Stability selection then refits it on halves of the rows and
-# keeps what enters early on most of them. Ten pairs of halves keep this example quick; for a report
-# use the default 50.
+# keeps what enters early on most of them.
 
 # %%
 screen = gam("log(permeability) ~ sel(.)", data, method="group_lasso")
@@ -52,11 +51,10 @@ print(f"The lasso keeps {screen.inclusion_table()['linear'].sum()} terms.")
 screen.plot_path()
 
 # %%
-stable = screen.stability_selection(max_false=1, pairs=10)
+stable = screen.stability_selection(max_false=1)
 print(stable.table.nlargest(5, "frequency").round(2))
 
 # %% [markdown]
 # Tuned for prediction, the lasso keeps dozens of terms, and its held-out deviance is flat over a
 # wide range of penalties. The three that enter most often are the three that lead the Bayesian fit.
-# A fourth, 613, is at the cutoff of 0.75 on these few halves, and falls below it with 50 pairs.
 # Each fingerprint also stands for any copies that were dropped.

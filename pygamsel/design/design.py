@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, groupby
 
 import numpy as np
 from scipy import sparse
@@ -135,6 +135,9 @@ class Design:
         tail, raw_size = self.tail_size, self.mixing.shape[0]
         raw_head = raw_size - tail
         _check_size(raw_head, raw_size, "cross-product matrix")
+        if self.dense_size == self.size > max(self.n, 1000):  # X is the smaller of the two
+            scaled = self._wide_columns * np.sqrt(weights)
+            return Gram(scaled @ scaled.T, np.zeros(0))
         raw, diagonal = np.zeros((raw_head, raw_size)), np.zeros(tail)
         for rows, pieces in self._chunks():
             spans, chunk = _spans(pieces), np.array(weights[rows])
@@ -200,13 +203,23 @@ class Design:
             yield rows, self._evaluate(rows)
 
     @cached_property
+    def _wide_columns(self) -> np.ndarray:
+        return self.dense_columns()
+
+    @cached_property
     def _only_chunk(self) -> list[Banded]:
         return self._evaluate(slice(0, self.n))
 
     def _evaluate(self, rows: slice) -> list[Banded]:
         values = _take(self.values, rows)
         ones = Banded.from_dense(np.ones((rows.stop - rows.start, 1)))
-        return [ones, *(basis.evaluate(values) for basis in self.bases)]
+        pieces = [ones]
+        for is_dense, run in groupby(
+            (x.evaluate(values) for x in self.bases), lambda x: x.is_dense
+        ):
+            # Dense neighbours become one piece, so that their products are one call to BLAS.
+            pieces += [Banded.from_dense(np.hstack([x.values for x in run]))] if is_dense else run
+        return pieces
 
 
 def _spans(pieces: list[Banded]) -> list[slice]:

@@ -44,6 +44,10 @@ class Smoother:
         expansion = Expansion(design, observed=self.name in ("reml", "ml"))
         model = expansion.at_null()
         low, rho, high = self.penalties.landmarks(model.gram.diagonal, design.n)
+        if design.size > max(1000, 2 * design.n) and self.name in ("reml", "ml"):
+            # Far more columns than rows: start without the selected blocks, and let them enter.
+            selected = np.array([block.selected for block in design.blocks])[self.penalties.block]
+            rho[selected & self.penalties.alone] = np.inf
         if design.family.is_least_squares:
             count = design.n / self.gamma - self._integrated(design)
             criterion = replace(self._criterion(design, model), count=max(count, 1e-3))
@@ -51,18 +55,26 @@ class Smoother:
             return replace(self._assess(expansion, point), converged=converged)
         size = model.deviance / design.n if design.family.has_scale else 1.0
         best, radius = self._settle(expansion, model, rho + 1, size), 16.0
+        # In a large problem, rounds whose weights are still far off need no precise search.
+        tolerance = 0.05 if design.size > 1000 else _TOLERANCE
         for _ in range(max_iter):
             tick(1)
             rho, (start, leverages) = best.point.rho, self._linearise(best)
             near = np.where(np.isinf(rho), high, rho)
             limits = np.where(np.isinf(rho), low, np.maximum(low, near - radius))
             point, done = search(
-                start.criterion, rho, limits, np.minimum(high, near + radius), _TOLERANCE
+                start.criterion, rho, limits, np.minimum(high, near + radius), tolerance
             )
             expansion, gain = best.expansion, start.value - point.value
             if learns_shape:
                 expansion, more = _update_shape(best, start, leverages, radius, self.gamma)
                 gain += more
+            was_precise, tolerance = (
+                tolerance == _TOLERANCE,
+                max(min(tolerance, gain / 30), _TOLERANCE),
+            )
+            if gain < 10 * _TOLERANCE and not was_precise:
+                continue
             if gain < 10 * _TOLERANCE:
                 return replace(best, converged=best.converged and done)
             model = best.point.criterion.model

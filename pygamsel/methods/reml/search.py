@@ -11,7 +11,8 @@ from pygamsel.methods.reml.criteria import Criterion, Point
 from pygamsel.methods.reml.inference import wald_and_evidence
 
 _MAX_STEP = 4.0
-_MAX_STEPS = 200
+_MAX_STEPS = 400
+_MAX_ENTERING = 25
 _WEAK = 4.0  # twice a log likelihood ratio
 
 
@@ -45,15 +46,16 @@ def _newton(
     point: Point, low: np.ndarray, high: np.ndarray, tolerance: float
 ) -> tuple[Point, bool]:
     criterion = point.criterion
-    may_leave = criterion.penalties.alone.copy()
+    returns = np.zeros(len(point.rho), int)  # a block that keeps coming back stays
     for _ in range(_MAX_STEPS):
+        may_leave = criterion.penalties.alone & (returns < 2)
         better = _drop_idle(point, may_leave) or _newton_step(point, low, high, tolerance)
         if better is None:
             rho = _readmit(point)
             back = (rho != point.rho) & may_leave
             if not back.any():
                 return point, True
-            may_leave &= ~back
+            returns += back
             better = Point(criterion, np.where(back, rho, point.rho))
         point = better
     return point, False
@@ -85,6 +87,9 @@ def _readmit(point: Point) -> np.ndarray:
     information = shares @ (gram.diagonal - explained)
     evidence = shares @ (score * (point.precision * score - 2 * pull))
     wanted = (evidence > 1.001 * information) & (information > 1e-9 * (shares @ gram.diagonal))
+    wanted[
+        np.argsort(-np.where(wanted, evidence, 0) / np.maximum(information, 1e-300))[_MAX_ENTERING:]
+    ] = False
     gain = np.minimum(evidence[wanted] / information[wanted] - 1, 1)
     rho[out[wanted]] = np.log(information[wanted] / gain)
     return rho
