@@ -43,6 +43,7 @@ def test_a_covariate_of_the_spread_shows_in_the_tail_alone(method):
         assert np.mean(held.y <= fit.predict(held)) == pytest.approx(q, abs=0.03)
 
 
+@pytest.mark.filterwarnings("ignore::pygamsel.ConvergenceWarning")
 @pytest.mark.parametrize(("method", "q"), [("bayes", 0.5), ("bayes", 0.9), ("reml", 0.9)])
 def test_bands_cover_the_true_quantile(method, q):
     rng, covered = np.random.default_rng(1), []

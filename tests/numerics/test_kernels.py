@@ -2,11 +2,14 @@ import numpy as np
 import pytest
 from numba import njit
 
+from pygamsel.families import Cox, Huber, Quantile, QuasiPoisson, Tweedie
 from pygamsel.families.lookup import FAMILIES
 from pygamsel.families.response import Response
+from pygamsel.methods.losses import compiled_likelihood
 from pygamsel.methods.sampling.dispersion import at_dispersion, is_drawn
+from pygamsel.methods.sampling.driver import SamplingMethod
 from pygamsel.numerics import elementary
-from pygamsel.numerics.likelihood import VARIANCES, Likelihood, evaluate, normaliser
+from pygamsel.numerics.likelihood import Likelihood, evaluate, normaliser
 
 
 def test_exp_and_log_agree_with_numpy():
@@ -22,7 +25,7 @@ def rows_at(likelihood, eta):
     return pointwise, score, normaliser(likelihood)
 
 
-PAIRS = [(name, link) for name in VARIANCES for link in FAMILIES[name].links]
+PAIRS = [(name, link) for name in SamplingMethod.families for link in FAMILIES[name].links]
 
 
 @pytest.mark.parametrize(("name", "link"), PAIRS)
@@ -44,3 +47,27 @@ def test_compiled_likelihoods_agree_with_the_families(name, link):
     for eta in (-0.5, 0.0, 0.5):
         possible = rows_at(likelihood, np.full(50, eta))[0] > -np.inf
         assert (possible == family.valid(np.array(eta))).all()
+
+
+@pytest.mark.parametrize(
+    "family",
+    [QuasiPoisson("sqrt"), Tweedie(1.3), Huber(0.5), Quantile(0.8, 0.7), Cox(), Cox("breslow")],
+    ids=str,
+)
+def test_compiled_losses_agree_with_the_deviance(family):
+    rng = np.random.default_rng(0)
+    y, weights, time = rng.integers(2, size=60) * 1.0, rng.uniform(1, 3, 60), rng.integers(2, 9, 60)
+    entry, strata = time - rng.integers(1, 9, 60), rng.integers(3, size=60)
+    response = Response(y, weights, np.zeros(60), None, time, entry, strata)
+    gaps = []
+    for eta in rng.uniform(0.2, 1.5, (2, 60)):
+        score = np.empty(60)
+        total = total_at(compiled_likelihood(family, response), eta, score)
+        np.testing.assert_allclose(score, family.working(response, eta)[0], atol=1e-10)
+        gaps.append(2 * total + family.deviances(response, eta).sum())
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-9)
+
+
+@njit
+def total_at(likelihood, eta, score):
+    return evaluate(likelihood, eta, np.empty_like(eta), score)

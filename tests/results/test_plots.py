@@ -88,7 +88,7 @@ def test_a_notebook_shows_a_figure_once(fit, data, monkeypatch):
 
 
 def test_no_path(fit, data):
-    with pytest.raises(GAMError, match="has no path"):
+    with pytest.raises(GAMError, match="needs a path"):
         fit("y ~ x", data).plot_path()
 
 

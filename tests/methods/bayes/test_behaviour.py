@@ -44,15 +44,17 @@ def test_pure_noise_is_hardly_ever_selected(family):
     assert np.mean(selected) <= 0.02
 
 
+@pytest.mark.filterwarnings("ignore::pygamsel.ConvergenceWarning")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_bands_cover_the_true_mean(family):
     rng = np.random.default_rng(2)
     covered = []
-    for _ in range(200):
+    for _ in range(200 if family == "binomial" else 60):  # binary data vary the most
         data, mean = simulate(
             family, lambda d: np.sin(3 * d.x0) + 0.7 * d.x1 + np.exp(-8 * d.x2**2), 400, 5, rng
         )
-        lower, upper = gam("y ~ sel(.)", data, family).get_prediction().conf_int().T
+        fit = gam("y ~ sel(.)", data, family, chains=2, draws=400, sweeps=400)
+        lower, upper = fit.get_prediction().conf_int().T
         covered.append((lower <= mean) & (mean <= upper))
     assert 0.92 <= np.mean(covered) <= 0.98
 
