@@ -57,6 +57,10 @@ def default_prior(approximation: Approximation, top: float, inclusion: PriorIncl
     blocks, n = approximation.design.blocks, approximation.design.n
     # An effect within three standard errors of zero could not be told from none.
     sizes = size_grid(min(3 / np.sqrt(n), 0.25), top)
+    # A very skewed covariate puts nearly all of a curve's prior variance into its tail. Detail
+    # where the rows are dense then takes a far larger size.
+    fourth = [b.spectrum[3] for b in blocks if b.kind == "nonlinear" and b.size > 8]
+    reach = np.clip(np.sqrt(1e-4 / min(fourth, default=1)), 1, 1e4)
     # Without a scale to estimate, nothing else keeps a flexible model from separating the rows.
     cap = np.inf
     if approximation.squares is None:
@@ -66,7 +70,7 @@ def default_prior(approximation: Approximation, top: float, inclusion: PriorIncl
     random = size_grid(1 / np.sqrt(n), top)
     slabs = [
         shared_slab(sizes, cap),
-        shared_slab(sizes, cap, POWERS),
+        shared_slab(size_grid(sizes[0], top * reach), cap, POWERS),
         Slab.independent(random, half_cauchy(random)),
     ]
     pools = [int(block.kind == "nonlinear") for block in blocks]
