@@ -214,9 +214,9 @@ class Design:
         values = _take(self.values, rows)
         ones = Banded.from_dense(np.ones((rows.stop - rows.start, 1)))
         pieces = [ones]
-        for is_dense, run in groupby(
-            (x.evaluate(values) for x in self.bases), lambda x: x.is_dense
-        ):
+        evaluated = (basis.evaluate(values) for basis in self.bases)
+        for is_dense, group in groupby(evaluated, lambda piece: piece.is_dense):
+            run = list(group)
             # Dense neighbours become one piece, so that their products are one call to BLAS.
             pieces += [Banded.from_dense(np.hstack([x.values for x in run]))] if is_dense else run
         return pieces

@@ -112,6 +112,11 @@ class PosteriorMethods:
         It needs the `arviz` extra. The response is called "y".
         """
         chains, fit = self._chains("to_arviz()"), with_rows(self._fit, "to_arviz()")
+        if not fit.structure.family.can_simulate:
+            name = fit.structure.family.name
+            raise GAMError(
+                f"to_arviz() needs each row's likelihood, which {name} lacks. Use posterior()."
+            )
         try:
             import arviz
         except ImportError as error:

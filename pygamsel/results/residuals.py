@@ -39,9 +39,9 @@ def deviance_residuals(fit: Training) -> np.ndarray:
 def working_residuals(fit: Training) -> np.ndarray:
     """On the scale of the linear predictor."""
     family = fit.structure.family
-    return _errors(fit) / (
-        expected(fit) if family.couples_rows else family.link_function.slope(fit.eta)
-    )
+    if family.couples_rows:  # over each row's own hazard, an early event would dwarf the rest
+        return _errors(fit) / expected(fit).mean()
+    return _errors(fit) / family.link_function.slope(fit.eta)
 
 
 def _errors(fit: Training) -> np.ndarray:

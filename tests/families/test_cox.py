@@ -128,6 +128,7 @@ def test_strata_and_frailty(method):
     fit = gam(formula, data, "cox", method)
     assert np.std(fit.predict(which="linear") - eta - frailty) < 0.4
     assert fit.random_effects.item() == pytest.approx(frailty.std(), abs=0.2)
+    assert fit.plot_diagnostics().axes[0].get_ylabel() == "martingale residual"
     assert "Concordance" in str(fit.summary())
     curves = fit.predict_survival(data.iloc[[0, 0]].assign(site=[0, 1]), [0, 1])
     assert curves[0].tolist() == [1, 1]

@@ -60,3 +60,8 @@ def test_bands_cover_the_true_quantile(method, q):
 def test_a_quantile_outside_the_unit_interval(q):
     with pytest.raises(GAMError, match="between 0 and 1"):
         Quantile(q)
+
+
+def test_diagnostics_show_the_share_below_the_fit():
+    trend = gam("foodexp ~ income", ENGEL, Quantile(0.75)).plot_diagnostics().axes[0]
+    assert np.mean(trend.lines[-1].get_ydata()) == pytest.approx(0.75, abs=0.03)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pygamsel.families import Quantile
 from pygamsel.results import residuals
 from pygamsel.results.plots import canvas
 from pygamsel.results.record import Fit, Training, not_given, with_rows
@@ -20,8 +21,10 @@ SIMULATIONS = 100
 
 def plot_diagnostics(fit: Fit) -> Figure:
     fit = with_rows(fit, "plot_diagnostics()")
+    if fit.structure.family.name in ("cox", "quantile"):
+        return _plot_calibration(fit)
     rows, y = canvas.some_rows(fit.compiled.design.n), fit.compiled.design.response.y
-    deviance, mean = residuals.deviance_residuals(fit), residuals.expected(fit)
+    deviance, mean = residuals.deviance_residuals(fit), residuals.fitted(fit)
     figure, (quantiles, trend, histogram, response) = canvas.panels(4, 2, 3.3, 2.7)
 
     _quantiles(quantiles, fit, deviance[rows], rows)
@@ -36,8 +39,30 @@ def plot_diagnostics(fit: Fit) -> Figure:
 
     _binned(response, mean, y, rows)
     response.axline((mean[0], mean[0]), slope=1, color="0.3", linewidth=0.8)
-    response.set_xlabel("cumulative hazard" if fit.hazard else "fitted value")
+    response.set_xlabel("fitted value")
     response.set_ylabel(canvas.wrapped(fit.structure.spec.response_text), **canvas.PLAIN)
+    trend.legend(fontsize="small", frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98))
+    return figure
+
+
+def _plot_calibration(fit: Training) -> Figure:
+    """Where residuals have no known distribution: what should be level along the predictor."""
+    family = fit.structure.family
+    rows, residual = canvas.some_rows(len(fit.eta)), residuals.response_residuals(fit)
+    figure, (trend, other) = canvas.panels(2, 2, 3.3, 2.7)
+    if isinstance(family, Quantile):
+        trend.axhline(family.q, color="0.3", linewidth=0.8)
+        _binned(trend, fit.eta, 1.0 * (residual < 0), rows)
+        canvas.scatter(other, fit.eta[rows], residual[rows], BLUE)
+        trend.set(xlabel="fitted quantile", ylabel="share of rows below it")
+        other.set(xlabel="fitted quantile", ylabel="residual")
+    else:
+        canvas.zero_line(trend)
+        _binned(trend, fit.eta, residual, rows)
+        canvas.scatter(other, fit.eta[rows], residuals.deviance_residuals(fit)[rows], BLUE)
+        trend.set(xlabel="linear predictor", ylabel="martingale residual")
+        other.set(xlabel="linear predictor", ylabel="deviance residual")
+    canvas.zero_line(other)
     trend.legend(fontsize="small", frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98))
     return figure
 

@@ -107,7 +107,7 @@ def _de_boor(
 def _cubic(
     x: np.ndarray, knots: np.ndarray, inverse: np.ndarray, values: np.ndarray, start: np.ndarray
 ) -> None:
-    """`_de_boor` unrolled, without branches or divisions: large fits spend most of their time here."""
+    """`_de_boor` unrolled, without branches or divisions: large fits spend much time here."""
     for j in range(3):
         for k in range(len(knots) - j - 1):
             inverse[j, k] = 1 / (knots[k + j + 1] - knots[k])
