@@ -20,7 +20,7 @@ def report(name, data, family, method, peers, repeats):
 
 
 data = sparse_additive(1000, 20)
-peers = {"gam": mgcv_seconds(GAM_CALL, data), "bam": mgcv_seconds(BAM_CALL, data, repeats=3)}
+peers = {"gam": mgcv_seconds(GAM_CALL, data), "bam": mgcv_seconds(BAM_CALL, data, repeats=5)}
 print(f"mgcv: {peers}")
 for method in ("bayes", "reml"):
     report("n = 1000, 20 smooths", data, "gaussian", method, peers, 21)

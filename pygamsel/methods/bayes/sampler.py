@@ -19,6 +19,7 @@ from pygamsel.methods.sampling.dispersion import is_drawn, pilot_dispersion
 from pygamsel.methods.sampling.driver import Chain, Sampler
 
 _PILOT_ROUNDS = 3  # of IWLS on the working model, which bring the chains near the mode
+_MANY_UNITS = 50  # with fewer, resting some costs more in effective draws than it saves
 _LEAST_TOP = 30.0  # of the grid of effect sizes
 
 
@@ -83,7 +84,9 @@ class IndicatorSampler(Sampler):
         return ([15] * pilots + [30, 100, 20, 0])[self.rounds - 1]
 
     def _rest_idle_units(self, chains: Sequence[Chain]) -> None:
-        """Most terms are plainly out, and need not be weighed in every sweep."""
+        """Of very many terms, most are plainly out, and need not be weighed in every sweep."""
+        if len(self.periods) < _MANY_UNITS:
+            return
         sweeps = sum(len(chain.record.scale) * chain.record.thin for chain in chains)
         chance = np.sum([chain.record.probability for chain in chains], axis=0) / sweeps
         self.periods = np.select(
