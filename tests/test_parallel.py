@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from joblib.externals.loky import get_reusable_executor
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from pygamsel import GAMError, GAMWarning, gam
@@ -89,11 +89,19 @@ def processes(monkeypatch):
 
 @pytest.mark.parametrize("job", JOBS)
 def test_workers_give_the_serial_result(backend, processes, job):
-    serial = JOBS[job](n_jobs=1)
+    # A process that has just compiled a kernel sums in another order than one that loads it from
+    # the cache. Within a process the results are identical, as the next test holds them.
+    serial = np.asarray(JOBS[job](n_jobs=1), float)
     with joblib.parallel_config(**backend):
-        assert_array_equal(JOBS[job](), serial)
+        assert_allclose(np.asarray(JOBS[job](), float), serial, rtol=1e-7, atol=1e-9)
     assert processes
     assert os.getpid() not in processes
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_threads_give_the_serial_result_bit_for_bit(processes, job):
+    assert_array_equal(JOBS[job](n_jobs=2), JOBS[job](n_jobs=1))
+    assert processes == {os.getpid()}
 
 
 def test_what_a_worker_sees(backend):
