@@ -51,3 +51,9 @@ def ridge_for_df(spectrum: np.ndarray, df: float, *, residual: bool = False) -> 
         if abs(excess) < 1e-11:
             break
     return float(np.exp(log_ridge))
+
+
+def signed(vectors: np.ndarray) -> np.ndarray:
+    """Fix each column's arbitrary sign, so that rounding does not change a seed's draws."""
+    sums = np.sqrt(np.arange(1, vectors.shape[-2] + 1)) @ vectors
+    return vectors * np.where(sums < 0, -1, 1)[..., None, :]

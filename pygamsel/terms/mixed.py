@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pygamsel.formula import TermSpec
-from pygamsel.numerics.linalg import orthonormalise, psd_root
+from pygamsel.numerics.linalg import orthonormalise, psd_root, signed
 from pygamsel.terms.rows import TrainingRows, chunks
 from pygamsel.terms.term import Basis, Directions, Part, Slopes, Term
 
@@ -103,9 +103,4 @@ def _principal_axes(matrix: np.ndarray, rank: int, complete: bool) -> tuple[np.n
     singular = singular[singular > _UNIDENTIFIED * singular.max(initial=0)]
     if complete and len(singular):
         singular = np.r_[singular, np.full(size - len(singular), _UNIDENTIFIED * singular[0])]
-    return singular, _signed(rotation[: len(singular)].T)
-
-
-def _signed(vectors: np.ndarray) -> np.ndarray:
-    """Fix the arbitrary signs, so that a seed gives the same draws after rounding changes."""
-    return vectors * np.where(np.sqrt(np.arange(1, len(vectors) + 1)) @ vectors < 0, -1, 1)
+    return singular, signed(rotation[: len(singular)].T)

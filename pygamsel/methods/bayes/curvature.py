@@ -6,6 +6,7 @@ import numpy as np
 
 from pygamsel.methods.bayes.layout import Curvature, Prior
 from pygamsel.methods.sampling.approximation import Approximation
+from pygamsel.numerics.linalg import signed
 
 
 def tabulate(approximation: Approximation, prior: Prior) -> Curvature:
@@ -26,6 +27,7 @@ def tabulate(approximation: Approximation, prior: Prior) -> Curvature:
         else:
             diagonal[columns] = np.diag(hessian)
             values, vectors = np.linalg.eigh(stretch[:, :, None] * hessian * stretch[:, None])
+            vectors = signed(vectors)
             spectra[:shapes, columns] = np.maximum(values, 0)
             frames.append(np.zeros((n_shapes, hessian.size)))
             frames[-1][:shapes] = (vectors.transpose(0, 2, 1) * stretch[:, None]).reshape(

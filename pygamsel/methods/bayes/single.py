@@ -76,7 +76,8 @@ def update_unit(
         if climbing and gain > 0:
             break
         log_ratio = gain + evidence
-    if log_ratio >= 0 or rng.random() < math.exp(log_ratio):
+    # Always use up a random number, or rounding in a ratio near 1 would shift the stream.
+    if exact or rng.random() < math.exp(log_ratio):
         accept(columns, likelihood, blocks, log_likelihood, state, scratch)
 
 
