@@ -137,7 +137,10 @@ class SamplingMethod(Method):
                 if thin == most or (shortfall <= 1 and course.rhat <= AIMED_RHAT):
                     break
                 sampler.retune(chains)
-                thin = min(thin * int(np.clip(math.ceil(1.6 * shortfall), 2, 8)), most)
+                # Chains that have nearly converged have often just stuck once: try twice as long.
+                nearly = thin > 1 and course.ess >= PASSING_ESS
+                growth = 2 if nearly else int(np.clip(math.ceil(1.6 * shortfall), 2, 8))
+                thin = min(thin * growth, most)
         converged = bool(course.rhat <= PASSING_RHAT and course.ess >= PASSING_ESS)
         if not converged:
             warn(
