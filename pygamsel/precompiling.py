@@ -74,7 +74,7 @@ def precompile(methods: str | Iterable[str] | None = None) -> None:
 def _every_family() -> list[Family]:
     families: list[Family] = [Cox(), *(Tweedie(1.5, link) for link in Tweedie.links)]
     for kind in FAMILIES.values():
-        if kind not in (Cox, Tweedie):
+        if kind not in (Cox, Tweedie) and not kind.is_general:
             families += (
                 [kind(link=link) for link in kind.links] if len(kind.links) > 1 else [kind()]
             )

@@ -25,14 +25,17 @@ def assemble(
     values: Mapping[str, Values],
     response: Response,
     family: Family,
-    intercept: bool,
+    intercepts: Sequence[bool],
+    predictors: Sequence[int],
 ) -> Design:
-    first = np.cumsum([1] + [term.size for term in terms])  # among the terms' own coefficients
+    """`intercepts` says which predictors have one, and `predictors` to which each term adds."""
+    count = len(intercepts)
+    first = np.cumsum([count] + [term.size for term in terms])  # among the terms' own coefficients
     order = sorted(
         (t for t, term in enumerate(terms) if term.parts),
         key=lambda t: terms[t].size if terms[t].transform is None else 0,
     )
-    fixed: list[int] = [0] if intercept else []
+    fixed: list[list[int]] = [[k] if intercepts[k] else [] for k in range(count)]
     blocks: list[Block] = []
     others: list[int] = []
     for t in order:
@@ -42,63 +45,75 @@ def assemble(
             position += part.size
             if term.spec.selected or part.penalized:
                 flags = term.spec.selected, part.penalized, term.transform is None, part.directions
-                blocks.append(Block(part.kind, t, term.label, len(others), part.spectrum, *flags))
+                block = Block(part.kind, t, term.label, len(others), part.spectrum, *flags)
+                blocks.append(replace(block, predictor=predictors[t]))
                 others.extend(columns)
             else:
-                fixed.extend(columns)
+                fixed[predictors[t]].extend(columns)
 
     def design_of(chosen: list[int], blocks: Sequence[Block], entries: list[Entries]) -> Design:
         to_terms = _sparse(entries, first[-1], sum(block.size for block in blocks))
-        mixing = (_raw_to_terms(terms, chosen, first) @ to_terms).tocsr()
-        bases = tuple(terms[t].basis for t in chosen)
+        mixing = (_raw_to_terms(terms, chosen, first, predictors) @ to_terms).tocsr()
         return Design(
             family,
             response,
             tuple(blocks),
-            intercept,
-            bases,
+            intercepts[0],
+            tuple(terms[t].basis for t in chosen),
             values,
             mixing,
             to_terms,
             tuple(terms),
+            basis_predictors=tuple(predictors[t] for t in chosen) if count > 1 else (),
         )
 
-    rows = np.array(fixed, np.int64)
-    rotation = np.eye(len(fixed))
-    if len(fixed) > 1:
+    def orthonormalising(rows: np.ndarray) -> np.ndarray:
+        if len(rows) <= 1:
+            return np.eye(len(rows))
         owners = np.searchsorted(first, rows, "right") - 1
-        block = Block("fixed", -1, "", 0, np.ones(len(fixed)))
-        forced = design_of(sorted(set(owners) - {-1}), [block], [_entries(rotation, rows, 0)])
-        rotation = orthonormalise(forced.gram(response.weights / response.weights.sum()).head)
+        block = Block("fixed", -1, "", 0, np.ones(len(rows)))
+        entries = [_entries(np.eye(len(rows)), rows, 0)]
+        forced = design_of(sorted(set(owners) - {-1}), [block], entries)
+        shares = response.weights / response.weights.sum()
+        rotation = orthonormalise(forced.gram(np.eye(count)[:, :, None] * shares).head)
         aliased = dict.fromkeys(terms[t].label for t in owners[~rotation.any(axis=1)])
         if aliased:
             warn(
                 f"Columns of {', '.join(aliased)} are linear combinations of earlier terms, and"
                 " are left out."
             )
-    rank = rotation.shape[1]
+        return rotation
+
+    leading, entries, rank = [], [], 0
+    for k in range(count):
+        rows = np.array(fixed[k], np.int64)
+        rotation = orthonormalising(rows)
+        leading.append(
+            Block("fixed", -1, "Intercept", rank, np.ones(rotation.shape[1]), predictor=k)
+        )
+        entries.append(_entries(rotation, rows, rank))
+        rank += rotation.shape[1]
     moved = [replace(block, start=block.start + rank) for block in blocks]
     copied = (np.ones(len(others)), np.array(others, np.int64), rank + np.arange(len(others)))
-    return design_of(
-        order,
-        [Block("fixed", -1, "Intercept", 0, np.ones(rank)), *moved],
-        [_entries(rotation, rows, 0), copied],
-    )
+    return design_of(order, [*leading, *moved], [*entries, copied])
 
 
-def _raw_to_terms(terms: Sequence[Term], chosen: list[int], first: np.ndarray) -> sparse.csr_array:
-    """The matrix that turns a column of ones and the chosen terms' raw bases into their columns."""
-    entries, row = [_entries(np.ones((1, 1)), np.array([0]), 0)], 1
+def _raw_to_terms(
+    terms: Sequence[Term], chosen: list[int], first: np.ndarray, predictors: Sequence[int]
+) -> sparse.csr_array:
+    """The matrix that turns columns of ones and the chosen terms' raw bases into their columns."""
+    row = first[0]
+    entries = [_entries(np.eye(row), np.arange(row), 0)]
     for t in chosen:
         term = terms[t]
         if term.transform is None:
             span = np.arange(term.size)
             entries.append((np.ones(term.size), row + span, first[t] + span))
-            row += term.size
+            row = row + term.size
         else:
-            rows = np.concatenate([[0], row + np.arange(len(term.transform))])
+            rows = np.concatenate([[predictors[t]], row + np.arange(len(term.transform))])
             entries.append(_entries(np.vstack([-term.center, term.transform]), rows, first[t]))
-            row += len(term.transform)
+            row = row + len(term.transform)
     return _sparse(entries, row, first[-1])
 
 

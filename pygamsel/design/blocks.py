@@ -14,8 +14,8 @@ class Block:
     """Adjacent columns Z of the design, with Z'WZ diagonal under the prior weights.
 
     Block 0 is "fixed": the intercept and every unpenalised column outside sel(), orthonormal.
-    Then come the terms' other parts, a linear part just before its nonlinear one. Indexes come
-    last, the largest at the end.
+    Further predictors have one each after it. Then come the terms' other parts, a linear part just
+    before its nonlinear one. Indexes come last, the largest at the end.
     """
 
     kind: str  # "fixed", "linear", "nonlinear" or "whole"

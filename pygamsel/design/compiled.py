@@ -9,11 +9,12 @@ import pandas as pd
 
 from pygamsel.design.assemble import assemble
 from pygamsel.design.design import Design
+from pygamsel.design.predictors import build_predictors, predictor_formulas, with_formulas
 from pygamsel.design.response import read_response
 from pygamsel.errors import GAMError
-from pygamsel.families import Family
-from pygamsel.formula import ModelFrame
-from pygamsel.terms import Term, build_terms
+from pygamsel.families import Family, Ordinal
+from pygamsel.formula import FormulaSpec, ModelFrame
+from pygamsel.terms import Term
 
 
 @dataclass(frozen=True)
@@ -22,23 +23,35 @@ class Compiled:
     terms: tuple[Term, ...]
     design: Design
     event: str | None  # the level of a categorical response that counts as 1
+    formulas: tuple[FormulaSpec, ...]  # one for each predictor
+    term_predictors: tuple[int, ...]
 
 
 def compile_frame(frame: ModelFrame, family: Family) -> Compiled:
-    response, event = read_response(frame, family)
-    if family.couples_rows:  # the baseline takes the intercept's place, whatever the formula says
+    family = with_formulas(family, frame)
+    response, event, classes = read_response(frame, family)
+    family = family.bound(response, classes)
+    # A baseline or the cut points take up any constant, whatever the formula says.
+    if family.couples_rows or isinstance(family, Ordinal):
         frame = replace(frame, spec=replace(frame.spec, intercept=True))
-    intercept = frame.spec.intercept and not family.couples_rows
-    terms = build_terms(frame, response.weights, frame.spec.intercept)
-    if not intercept and not any(term.parts for term in terms):
-        raise GAMError(
-            f"{frame.spec.text!r} has no coefficient to estimate. Add a term that varies"
-            + ("." if family.couples_rows else ", or keep the intercept.")
-        )
-    design = assemble(terms, frame.values, response, family, intercept)
+    formulas = predictor_formulas(frame, family)
+    intercepts = [spec.intercept and not family.couples_rows for spec in formulas]
+    terms, owners = build_predictors(frame, formulas, family, response.weights)
+    used = {k for term, k in zip(terms, owners, strict=True) if term.parts}
+    for k, spec in enumerate(formulas):
+        if not intercepts[k] and k not in used:
+            raise GAMError(
+                f"{spec.text!r} has no coefficient to estimate. Add a term that varies"
+                + ("." if family.couples_rows else ", or keep the intercept.")
+            )
+    if len(formulas) > 1:
+        first = response.offset if formulas[0] is frame.spec else frame.offset_of(formulas[0])
+        further = np.column_stack([frame.offset_of(spec) for spec in formulas[1:]])
+        response = replace(response, offset=first, further_offsets=further)
+    design = assemble(terms, frame.values, response, family, intercepts, owners)
     if response.strata is not None:
         _check_varies_within(design, response.strata)
-    return Compiled(frame, terms, design, event)
+    return Compiled(frame, terms, design, event, formulas, owners)
 
 
 def _check_varies_within(design: Design, strata: np.ndarray) -> None:

@@ -24,8 +24,19 @@ MAX_ENTRIES = 100_000_000  # of any one dense matrix: 800 MB
 
 
 @dataclass(frozen=True)
+class Piece(Banded):
+    """Raw columns on a chunk of rows."""
+
+    predictor: int = 0
+
+
+@dataclass(frozen=True)
 class Design:
-    """X = [1, raw bases] @ mixing. X itself is formed only if a method asks for it."""
+    """X = [1, raw bases] @ mixing. X itself is formed only if a method asks for it.
+
+    With K predictors there are K columns of ones, and each column of X belongs to one predictor.
+    A vector on rows then holds all rows of one predictor after all rows of the next.
+    """
 
     family: Family
     response: Response
@@ -34,9 +45,30 @@ class Design:
     bases: tuple[Basis, ...]  # the indexes last, in the order of their blocks
     values: Mapping[str, Values]
     mixing: sparse.csr_array
-    to_terms: sparse.csr_array  # coefficients to the intercept's, then each term's own
+    to_terms: sparse.csr_array  # coefficients to the intercepts, then each term's own
     terms: tuple[Term, ...]
     origin: np.ndarray | None = None  # after `take`: each row's position in the model's data
+    basis_predictors: tuple[int, ...] = ()  # for each basis, if there are several predictors
+
+    @property
+    def n_predictors(self) -> int:
+        return len(self.family.predictors)
+
+    @property
+    def fixed_blocks(self) -> tuple[Block, ...]:
+        """The leading blocks, one for each predictor. Any of them may be empty."""
+        return tuple(block for block in self.blocks[: self.n_predictors] if block.kind == "fixed")
+
+    @cached_property
+    def intercept_columns(self) -> np.ndarray:
+        """For each predictor its column of ones, or -1 if it has no intercept."""
+        rows = (self.to_terms[[k]].nonzero()[1] for k in range(self.n_predictors))
+        return np.array([row.min() if len(row) else -1 for row in rows], np.int64)
+
+    @property
+    def offset(self) -> np.ndarray:
+        """Of all predictors, to be added to `predictor`."""
+        return self.response.offsets
 
     @property
     def n_terms(self) -> int:
@@ -50,7 +82,7 @@ class Design:
     @cached_property
     def term_starts(self) -> np.ndarray:
         """Each term's first row in `to_terms`, then the number of rows."""
-        return np.cumsum([1] + [term.size for term in self.terms])
+        return np.cumsum([self.n_predictors] + [term.size for term in self.terms])
 
     @property
     def n(self) -> int:
@@ -89,11 +121,16 @@ class Design:
         old = [block for block in self.blocks if block.indexed]
         stays = np.isin([block.term for block in old], [block.term for block in blocks])
         first = len(self.bases) - len(old)
-        bases = self.bases[:first] + tuple(compress(self.bases[first:], stays))
+        kept = self.with_bases([True] * first + list(stays))
         rows = np.ones(self.mixing.shape[0], bool)
         rows[len(rows) - self.size + self.dense_size :] = np.repeat(stays, [b.size for b in old])
         mixing, to_terms = self.mixing[rows] @ transform, self.to_terms @ transform
-        return replace(self, blocks=blocks, bases=bases, mixing=mixing, to_terms=to_terms)
+        return replace(kept, blocks=blocks, mixing=mixing, to_terms=to_terms)
+
+    def with_bases(self, stays: Sequence[bool]) -> Design:
+        """With only these bases. The caller drops the others' rows of `mixing`."""
+        bases, owners = compress(self.bases, stays), compress(self.basis_predictors, stays)
+        return replace(self, bases=tuple(bases), basis_predictors=tuple(owners))
 
     def truncate(self, sizes: Sequence[int]) -> tuple[Design, sparse.csr_array]:
         """The design with only so many leading columns of each block, and the map back."""
@@ -114,64 +151,77 @@ class Design:
 
     def _sum_by_term(self, values: np.ndarray) -> np.ndarray:
         out = np.zeros((*values.shape[:-1], self.n_terms))
-        for b, block in enumerate(self.blocks[1:], 1):
-            out[..., block.term] += values[..., b]
+        for b, block in enumerate(self.blocks):
+            if block.term >= 0:
+                out[..., block.term] += values[..., b]
         return out
 
     def predictor(self, coef: np.ndarray) -> np.ndarray:
         """X @ coef, without the offset."""
         raw = self.mixing @ coef
-        out = np.zeros((self.n, *coef.shape[1:]))
+        out = np.zeros((self.n_predictors, self.n, *coef.shape[1:]))
         for rows, pieces in self._chunks():
             for columns, piece in zip(_spans(pieces), pieces, strict=True):
                 if raw[columns].any():
-                    out[rows] += piece @ raw[columns]
-        return out
+                    out[piece.predictor, rows] += piece @ raw[columns]
+        return out.reshape(self.n_predictors * self.n, *coef.shape[1:])
 
     def scores(self, vector: np.ndarray) -> np.ndarray:
         """X' @ vector."""
-        raw = np.zeros(self.mixing.shape[0])
+        raw, vectors = np.zeros(self.mixing.shape[0]), vector.reshape(self.n_predictors, self.n)
         for rows, pieces in self._chunks():
-            raw += np.concatenate([pieces[0].cross(piece, vector[rows])[0] for piece in pieces])
+            raw += np.concatenate(
+                [pieces[0].cross(x, vectors[x.predictor, rows])[0] for x in pieces]
+            )
         return np.asarray(raw @ self.mixing)
 
     def gram(self, weights: np.ndarray) -> Gram:
-        """X'WX."""
+        """X'WX. The weights are one for each row, or predictors x predictors x rows."""
+        weights = weights.reshape(self.n_predictors, self.n_predictors, self.n)
         tail, raw_size = self.tail_size, self.mixing.shape[0]
         raw_head = raw_size - tail
         _check_size(raw_head, raw_size, "cross-product matrix")
-        if self.dense_size == self.size > max(self.n, 1000):  # X is the smaller of the two
-            scaled = self._wide_columns * np.sqrt(weights)
+        is_wide = self.dense_size == self.size > max(self.n, 1000)  # X is the smaller of the two
+        if is_wide and len(weights) == 1 and weights.min() >= 0:
+            scaled = self._wide_columns * np.sqrt(weights[0, 0])
             return Gram(scaled @ scaled.T, np.zeros(0))
         raw, diagonal = np.zeros((raw_head, raw_size)), np.zeros(tail)
         for rows, pieces in self._chunks():
-            spans, chunk = _spans(pieces), np.array(weights[rows])
+            spans, chunk = _spans(pieces), np.array(weights[:, :, rows])
+            is_linked = chunk.any(axis=2)
             for a, left in enumerate(pieces[: len(pieces) - bool(tail)]):
                 for b in range(a, len(pieces)):
-                    raw[spans[a], spans[b]] += left.cross(pieces[b], chunk)
+                    if is_linked[pair := (left.predictor, pieces[b].predictor)]:
+                        raw[spans[a], spans[b]] += left.cross(pieces[b], chunk[pair])
             if tail:
-                diagonal += np.bincount(
-                    pieces[-1].start, chunk * pieces[-1].values[:, 0] ** 2, tail
-                )
+                last = pieces[-1]
+                squares = chunk[last.predictor, last.predictor] * last.values[:, 0] ** 2
+                diagonal += np.bincount(last.start, squares, tail)
         upper = np.triu(raw[:, :raw_head], 1)
         raw[:, :raw_head] = upper + upper.T + np.diag(np.diag(raw))
         head = self.mixing[:raw_head, : self.size - tail].T
         return Gram(np.ascontiguousarray((head @ raw) @ self.mixing), diagonal)
 
     def leverages(self, inverse: Gram) -> np.ndarray:
-        """The diagonal of X V X', for a symmetric V of which the tail's diagonal is enough."""
+        """The diagonal of X V X', for a symmetric V of which the tail's diagonal is enough.
+
+        With several predictors it is each row's matrix: predictors x predictors x rows.
+        """
         tail = self.tail_size
         head = self.mixing[: self.mixing.shape[0] - tail, : self.size - tail]
         raw = (head @ inverse.rows) @ self.mixing.T
-        out = np.zeros(self.n)
+        out = np.zeros((self.n_predictors, self.n_predictors, self.n))
         for rows, pieces in self._chunks():
             spans = _spans(pieces)
             for a, left in enumerate(pieces[: len(pieces) - bool(tail)]):
                 for b in range(a, len(pieces)):
-                    out[rows] += left.paired(pieces[b], (1 + (b > a)) * raw[spans[a], spans[b]])
+                    products = left.paired(pieces[b], (1 + (b > a)) * raw[spans[a], spans[b]])
+                    out[left.predictor, pieces[b].predictor, rows] += products
             if tail:
-                out[rows] += inverse.tail[pieces[-1].start] * pieces[-1].values[:, 0] ** 2
-        return out
+                last = pieces[-1]
+                products = inverse.tail[last.start] * last.values[:, 0] ** 2
+                out[last.predictor, last.predictor, rows] += products
+        return out[0, 0] if len(out) == 1 else (out + out.transpose(1, 0, 2)) / 2
 
     def dense_columns(self) -> np.ndarray:
         """The columns that are no index, one in each row of the result."""
@@ -199,7 +249,7 @@ class Design:
         count = sum(block.indexed for block in self.blocks)
         return [basis.evaluate(self.values) for basis in self.bases[len(self.bases) - count :]]
 
-    def _chunks(self) -> Iterator[tuple[slice, list[Banded]]]:
+    def _chunks(self) -> Iterator[tuple[slice, list[Piece]]]:
         if self.n <= CHUNK_ROWS:
             yield slice(0, self.n), self._only_chunk
             return
@@ -212,22 +262,24 @@ class Design:
         return self.dense_columns()
 
     @cached_property
-    def _only_chunk(self) -> list[Banded]:
+    def _only_chunk(self) -> list[Piece]:
         return self._evaluate(slice(0, self.n))
 
-    def _evaluate(self, rows: slice) -> list[Banded]:
+    def _evaluate(self, rows: slice) -> list[Piece]:
         values = _take(self.values, rows)
         ones = Banded.from_dense(np.ones((rows.stop - rows.start, 1)))
-        pieces = [ones]
-        evaluated = (basis.evaluate(values) for basis in self.bases)
-        for is_dense, group in groupby(evaluated, lambda piece: piece.is_dense):
-            run = list(group)
-            # Dense neighbours become one piece, so that their products are one call to BLAS.
-            pieces += [Banded.from_dense(np.hstack([x.values for x in run]))] if is_dense else run
+        pieces = [Piece(ones.values, ones.start, 1, k) for k in range(self.n_predictors)]
+        owners = self.basis_predictors or [0] * len(self.bases)
+        evaluated = zip((basis.evaluate(values) for basis in self.bases), owners, strict=True)
+        for (is_dense, owner), group in groupby(evaluated, lambda x: (x[0].is_dense, x[1])):
+            run = [piece for piece, _ in group]
+            if is_dense:  # neighbours become one piece, so that their products are one call to BLAS
+                run = [Banded.from_dense(np.hstack([x.values for x in run]))]
+            pieces += [Piece(x.values, x.start, x.size, owner) for x in run]
         return pieces
 
 
-def _spans(pieces: list[Banded]) -> list[slice]:
+def _spans(pieces: Sequence[Banded]) -> list[slice]:
     stops = np.cumsum([piece.size for piece in pieces]).tolist()
     return [slice(stop - piece.size, stop) for stop, piece in zip(stops, pieces, strict=True)]
 

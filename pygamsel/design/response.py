@@ -2,26 +2,40 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Binomial, Cox, Family
+from pygamsel.families import Binomial, Cox, Family, Multinomial, Ordinal
 from pygamsel.families.core.response import Response
 from pygamsel.formula import Factor, ModelFrame, Numeric, Values
+from pygamsel.formula.data.factors import as_factor, recode, seen_levels
 from pygamsel.terms.rows import codes
 
+MAX_CLASSES = {"ordinal": 100, "multinomial": 30}
 
-def read_response(frame: ModelFrame, family: Family) -> tuple[Response, str | None]:
-    """The response, and the level that counts as the event if it is categorical."""
+
+def read_response(
+    frame: ModelFrame, family: Family
+) -> tuple[Response, str | None, tuple[Any, ...]]:
+    """The response; the level that counts as the event if it has two; and its classes, if any."""
     name = frame.spec.response_text
     weights = np.ones(len(frame.table)) if frame.weights is None else frame.weights
     first, event = frame.response[0], None
+    classes: tuple[Any, ...] = ()
     if frame.spec.strata and not isinstance(family, Cox):
         raise GAMError('strata() needs Surv(time, event) and family="cox".')
     if frame.spec.response_kind == "Surv" or isinstance(family, Cox):
         response, event = _read_times(frame, family, weights)
     elif frame.spec.response_kind == "cbind":
         response = _read_trials(frame, family, weights)
+    elif isinstance(family, Ordinal | Multinomial):
+        factor = _read_classes(frame, family)
+        response, classes = (
+            Response(factor.codes.astype(float), weights, frame.offset),
+            factor.levels,
+        )
     elif isinstance(first, Factor):
         y, event = _read_events(first, name, family)
         response = Response(y, weights, frame.offset)
@@ -30,7 +44,36 @@ def read_response(frame: ModelFrame, family: Family) -> tuple[Response, str | No
     _refuse(frame, family.outside_support(response), response.y, name, family.support, family)
     if reason := family.degenerate(response):
         raise GAMError(f"The response {name} {reason}, so there is nothing to explain.")
-    return response, event
+    return response, event, classes
+
+
+def _read_classes(frame: ModelFrame, family: Ordinal | Multinomial) -> Factor:
+    name, column = frame.spec.response_text, frame.response[0]
+    factor = as_factor(column)
+    factor = recode(factor, seen_levels(factor))
+    levels, limit = factor.levels, MAX_CLASSES[family.name]
+    is_text = any(isinstance(level, str) for level in levels)
+    if isinstance(family, Ordinal) and is_text and not frame.is_ordered:
+        raise GAMError(
+            f"The classes of {name} have no order. Give them one, from the lowest up, as in"
+            f" data[{name!r}] = pd.Categorical(data[{name!r}], {list(levels[:limit])!r},"
+            ' ordered=True). Or use family="multinomial".'
+        )
+    if len(levels) > limit:
+        raise GAMError(
+            f"The response {name} has {len(levels):,} classes, and the {family.name} family takes"
+            f" at most {limit}. Merge some, or for a number use another family."
+        )
+    counts = np.bincount(
+        factor.codes, None if frame.weights is None else np.maximum(frame.weights, 1)
+    )
+    if len(levels) > 1 and (lone := np.flatnonzero(counts < 2)).size:
+        row = frame.table.row_name(int(np.argmax(factor.codes == lone[0])))
+        raise GAMError(
+            f"The class {levels[lone[0]]!r} of {name} has only one row, {row}, which is too few to"
+            " learn from. Merge it with another class, or drop that row."
+        )
+    return factor
 
 
 def _read_events(factor: Factor, name: str, family: Family) -> tuple[np.ndarray, str | None]:
@@ -40,14 +83,18 @@ def _read_events(factor: Factor, name: str, family: Family) -> tuple[np.ndarray,
     if len(levels) > 2 or not isinstance(family, Binomial):
         raise GAMError(
             f"The response {name} is categorical, with {len(levels)} levels such as {levels[0]!r}."
-            ' It must be numeric, or have two levels and family="binomial".'
+            ' It must be numeric, or have two levels and family="binomial". For more, use'
+            ' family="ordinal" or "multinomial".'
         )
     return factor.codes.astype(float), str(levels[-1])
 
 
 def _read_trials(frame: ModelFrame, family: Family, weights: np.ndarray) -> Response:
-    if not isinstance(family, Binomial):
-        raise GAMError(f'{frame.spec.response_text} needs family="binomial".')
+    if not family.has_trials:
+        raise GAMError(
+            f'{frame.spec.response_text} needs family="binomial", "beta_binomial" or'
+            ' "quasibinomial".'
+        )
     counts = []
     for column, name in zip(frame.response, frame.spec.response, strict=True):
         count = _numbers(column, name)

@@ -1,10 +1,15 @@
 """Response distributions. Pass one as `family=`, or just its name."""
 
-from pygamsel.families.binomial import Binomial
+from pygamsel.families.binomial import Binomial, QuasiBinomial
 from pygamsel.families.core.base import Family
 from pygamsel.families.cox import Cox
 from pygamsel.families.gamma import Gamma
 from pygamsel.families.gaussian import Gaussian
+from pygamsel.families.general.beta import Beta, BetaBinomial
+from pygamsel.families.general.inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
+from pygamsel.families.general.location_scale import StudentT
+from pygamsel.families.general.multinomial import Multinomial
+from pygamsel.families.general.ordinal import Ordinal
 from pygamsel.families.huber import Huber
 from pygamsel.families.negative_binomial import NegativeBinomial
 from pygamsel.families.poisson import Poisson, QuasiPoisson
@@ -12,15 +17,23 @@ from pygamsel.families.quantile import Quantile
 from pygamsel.families.tweedie import Tweedie
 
 __all__ = [
+    "Beta",
+    "BetaBinomial",
     "Binomial",
     "Cox",
     "Family",
     "Gamma",
     "Gaussian",
     "Huber",
+    "Multinomial",
     "NegativeBinomial",
+    "Ordinal",
     "Poisson",
     "Quantile",
+    "QuasiBinomial",
     "QuasiPoisson",
+    "StudentT",
     "Tweedie",
+    "ZeroInflatedNegativeBinomial",
+    "ZeroInflatedPoisson",
 ]

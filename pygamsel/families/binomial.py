@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import bdtr, gammaln
 
+from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Family, Shape
-from pygamsel.families.core.counts import is_no_count
+from pygamsel.families.core.counts import count_bounds, is_no_count
 from pygamsel.families.core.mean import Mean, Means
 from pygamsel.families.core.response import Response
 from pygamsel.numerics.jit import elementwise
@@ -32,6 +33,7 @@ class Binomial(Family):
     name = "binomial"
     links = ("logit", "probit", "cloglog", "cauchit", "log")
     support = "0 or 1, or a proportion whose weight is its number of trials"
+    has_trials = True
     log_concave_links = ("probit", "cloglog")
 
     @property
@@ -67,12 +69,59 @@ class Binomial(Family):
 
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
         y, mean = response.y, Means(self.mean(eta))
-        trials = response.weights if response.trials is None else response.trials
+        trials = response.n_trials
         ways = gammaln(trials + 1) - gammaln(trials * y + 1) - gammaln(trials * (1 - y) + 1)
         return response.weights * (self.log_kernel(y, mean, self.shape) + ways / trials)
+
+    def tail_bounds(
+        self, response: Response, eta: np.ndarray, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        is_binary = response.trials is None and not (response.y % 1).any()
+        trials = np.round(1 + 0 * eta if is_binary else response.n_trials).astype(np.int64)
+        return count_bounds(lambda y: bdtr(y, trials, self.mean(eta)), trials * response.y)
 
     def simulate(
         self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
     ) -> np.ndarray:
         trials = np.maximum(np.round(weights), 1).astype(np.int64)
         return rng.binomial(trials, mean) / trials
+
+
+@dataclass(frozen=True)
+class QuasiBinomial(Binomial):
+    """Proportions from 0 to 1 with variance `scale * mean * (1 - mean) / weight`.
+
+    There is no likelihood, so no `aic`.
+
+    Parameters
+    ----------
+    link : {"logit", "probit", "cloglog", "cauchit", "log"}
+
+    Examples
+    --------
+    >>> QuasiBinomial()
+    QuasiBinomial(link='logit')
+    """
+
+    name = "quasibinomial"
+    like = "quasipoisson"
+    support = "between 0 and 1"
+    has_scale = True
+    can_simulate = False
+
+    def outside_support(self, response: Response) -> np.ndarray:
+        return (response.y < 0) | (response.y > 1)
+
+    def degenerate(self, response: Response) -> str | None:
+        return "is constant" if np.ptp(response.y) == 0 else None
+
+    def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
+        return np.full(len(eta), np.nan)
+
+    def simulate(
+        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        raise GAMError(
+            'A quasi-binomial model has no distribution to draw from. Families "beta" and'
+            ' "beta_binomial" have.'
+        )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import gammainc
 
 from pygamsel.families.core.base import Family, Shape
 from pygamsel.families.core.mean import Mean, Means
@@ -33,6 +34,7 @@ class Gamma(Family):
     links = ("log", "inverse", "identity")
     support = "positive"
     has_scale = True
+    further_parameters = ("scale",)
     log_concave_links = ("log",)
 
     def outside_support(self, response: Response) -> np.ndarray:
@@ -70,6 +72,13 @@ class Gamma(Family):
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
         constant = self.log_normaliser(response.weights, scale, self.shape) - np.log(response.y)
         return constant - self.deviances(response, eta) / (2 * scale)
+
+    def tail_bounds(
+        self, response: Response, eta: np.ndarray, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        index = response.weights / scale
+        below = gammainc(index, index * response.y / self.mean(eta))
+        return below, below
 
     def simulate(
         self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator

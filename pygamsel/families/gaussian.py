@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import ndtr
 
 from pygamsel.families.core.base import Family, Shape
 from pygamsel.families.core.mean import Mean, Means
@@ -32,6 +33,7 @@ class Gaussian(Family):
     name = "gaussian"
     links: ClassVar[tuple[str, ...]] = ("identity", "log", "inverse")
     has_scale = True
+    further_parameters: ClassVar[tuple[str, ...]] = ("scale",)
 
     @property
     def is_least_squares(self) -> bool:
@@ -83,6 +85,12 @@ class Gaussian(Family):
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
         constant = self.log_normaliser(response.weights, scale, self.shape)
         return constant - self.deviances(response, eta) / (2 * scale)
+
+    def tail_bounds(
+        self, response: Response, eta: np.ndarray, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        below = ndtr((response.y - self.mean(eta)) * np.sqrt(response.weights / scale))
+        return below, below
 
     def simulate(
         self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator

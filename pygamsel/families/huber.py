@@ -11,16 +11,10 @@ import numpy as np
 from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.mean import Mean, Means
-from pygamsel.families.core.response import Response
+from pygamsel.families.core.response import Response, robust_spread
 from pygamsel.families.gaussian import Gaussian
 from pygamsel.numerics.elementary import where
 from pygamsel.numerics.jit import elementwise
-
-
-def robust_spread(residuals: np.ndarray) -> float:
-    """The median absolute deviation, as a normal standard deviation; never zero."""
-    gaps = np.abs(residuals - np.median(residuals))
-    return float(1.4826 * np.median(gaps) or gaps.mean() or np.finfo(float).tiny)
 
 
 @elementwise
@@ -48,6 +42,7 @@ class Huber(Gaussian):
     name = "huber"
     links = ("identity",)
     can_simulate = False
+    further_parameters = ()
 
     def __init__(self, delta: float | None = None) -> None:
         if delta is not None and not (isinstance(delta, Real) and 0 < delta < np.inf):

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families.binomial import Binomial
+from pygamsel.families.binomial import Binomial, QuasiBinomial
 from pygamsel.families.core.base import Family
 from pygamsel.families.cox import Cox
 from pygamsel.families.gamma import Gamma
 from pygamsel.families.gaussian import Gaussian
+from pygamsel.families.general.beta import Beta, BetaBinomial
+from pygamsel.families.general.dispersed import GammaScale, NegativeBinomialScale
+from pygamsel.families.general.inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
+from pygamsel.families.general.location_scale import GaussianScale, StudentT
+from pygamsel.families.general.multinomial import Multinomial
+from pygamsel.families.general.ordinal import Ordinal
+from pygamsel.families.general.paired import PairedFamily
 from pygamsel.families.huber import Huber
 from pygamsel.families.negative_binomial import NegativeBinomial
 from pygamsel.families.poisson import Poisson, QuasiPoisson
@@ -18,10 +26,36 @@ from pygamsel.families.tweedie import Tweedie
 
 _EXPONENTIAL = (Gaussian, Binomial, Poisson, Gamma, NegativeBinomial, QuasiPoisson, Tweedie)
 EXPONENTIAL = tuple(family.name for family in _EXPONENTIAL)
+_GENERAL = (
+    StudentT,
+    Beta,
+    BetaBinomial,
+    Ordinal,
+    Multinomial,
+    ZeroInflatedPoisson,
+    ZeroInflatedNegativeBinomial,
+)
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family for family in (*_EXPONENTIAL, Huber, Quantile, Cox)
+    family.name: family
+    for family in (*_EXPONENTIAL, QuasiBinomial, Huber, Quantile, Cox, *_GENERAL)
 }
-_ALIASES = dict.fromkeys(("nb", "negbin", "negativebinomial"), NegativeBinomial.name)
+_ALIASES = {
+    **dict.fromkeys(("nb", "negbin", "negativebinomial"), NegativeBinomial.name),
+    **dict.fromkeys(("student", "student_t", "scat"), StudentT.name),
+    "betar": Beta.name,
+    "betabinomial": BetaBinomial.name,
+    "ocat": Ordinal.name,
+    "multinom": Multinomial.name,
+    "tw": Tweedie.name,
+    "zip": ZeroInflatedPoisson.name,
+    "zinb": ZeroInflatedNegativeBinomial.name,
+}
+# What a classical family becomes when its scale has a formula
+_WITH_SCALE: dict[type[Family], type[PairedFamily]] = {
+    Gaussian: GaussianScale,
+    Gamma: GammaScale,
+    NegativeBinomial: NegativeBinomialScale,
+}
 
 
 def as_family(family: object) -> Family:
@@ -37,6 +71,28 @@ def as_family(family: object) -> Family:
     raise GAMError(f"family must be a name or a family object, not {family!r}.")
 
 
+def with_second_predictor(family: Family, is_wanted: bool) -> Family:
+    """The family with, or without, a predictor for the first of its `further_parameters`."""
+    for plain, paired in _WITH_SCALE.items():
+        if isinstance(family, paired):
+            return family if is_wanted else plain()
+        if is_wanted and type(family) is plain:
+            if family.link not in paired.links:
+                raise GAMError(
+                    f"With a formula for scale, the {family.name} family needs the"
+                    f" {paired.links[0]} link, not {family.link}."
+                )
+            if isinstance(family, NegativeBinomial) and family.theta is not None:
+                raise GAMError("The family fixes theta, so scale can have no formula.")
+            return paired()
+    if not isinstance(family, PairedFamily):
+        return family
+    constant = family.constant_names[0]
+    if is_wanted and constant in family.constants and constant not in family.estimated:
+        raise GAMError(f"The family fixes {constant}, so {family.second} can have no formula.")
+    return replace(family, is_modelled=is_wanted)
+
+
 def _from_statsmodels(family: Any) -> Family:
     kind = _named(type(family).__name__)
     if kind is NegativeBinomial:
@@ -50,5 +106,5 @@ def _from_statsmodels(family: Any) -> Family:
 def _named(name: str) -> type[Family]:
     key = _ALIASES.get(name.lower(), name.lower())
     if key not in FAMILIES:
-        raise unknown("family", name, FAMILIES)
+        raise unknown("family", name, [*FAMILIES, "auto"])
     return FAMILIES[key]

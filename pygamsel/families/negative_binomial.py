@@ -11,7 +11,13 @@ from scipy.special import gammaln
 
 from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Shape
-from pygamsel.families.core.counts import Counts, draw_counts
+from pygamsel.families.core.counts import (
+    Counts,
+    count_bounds,
+    draw_counts,
+    exposures,
+    negative_binomial_cdf,
+)
 from pygamsel.families.core.mean import Mean, Means
 from pygamsel.families.core.response import Response
 from pygamsel.numerics.elementary import log, log1p, log_rising_factorial
@@ -37,6 +43,7 @@ class NegativeBinomial(Counts):
     theta: float | None = None
 
     name = "negative_binomial"
+    further_parameters = ("scale",)
     log_concave_links = ("log",)
 
     def __init__(self, theta: float | None = None, link: str = "log") -> None:
@@ -85,6 +92,13 @@ class NegativeBinomial(Counts):
         y, mean = response.y, Means(self.mean(eta))
         constant = self.log_normaliser(y, scale, self.shape) - gammaln(y + 1)
         return response.weights * (self.log_kernel(y, mean, self.shape) + constant)
+
+    def tail_bounds(
+        self, response: Response, eta: np.ndarray, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        exposure = exposures(response)
+        mean, theta = exposure * self.mean(eta), exposure * self._theta
+        return count_bounds(lambda y: negative_binomial_cdf(y, mean, theta), exposure * response.y)
 
     def simulate(
         self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator

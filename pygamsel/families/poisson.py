@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, pdtr
 
 from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Shape
-from pygamsel.families.core.counts import Counts, draw_counts
+from pygamsel.families.core.counts import Counts, count_bounds, draw_counts, exposures
 from pygamsel.families.core.mean import Mean, Means
 from pygamsel.families.core.response import Response
 from pygamsel.numerics.jit import elementwise
@@ -48,6 +48,12 @@ class Poisson(Counts):
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
         kernel = self.log_kernel(response.y, Means(self.mean(eta)), self.shape)
         return response.weights * (kernel - gammaln(response.y + 1))
+
+    def tail_bounds(
+        self, response: Response, eta: np.ndarray, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        exposure = exposures(response)
+        return count_bounds(lambda y: pdtr(y, exposure * self.mean(eta)), exposure * response.y)
 
     def simulate(
         self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator

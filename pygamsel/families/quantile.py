@@ -46,6 +46,7 @@ class Quantile(Gaussian):
     links = ("identity",)
     has_scale = False
     can_simulate = False
+    further_parameters = ()
     has_working_model = False
 
     def __init__(self, q: float = 0.5, sigma: float | None = None, smoothing: float = 0.1) -> None:

@@ -62,6 +62,7 @@ class Estimate:
     path: Path | None = None
     tests: dict[int, TermTest] = field(default_factory=dict)  # by the position of the term
     family: Family | None = None  # the design's, with its shape, if that was estimated
+    free_draws: np.ndarray | None = None  # of a general family: `free` x draws, as `Draws.coef`
     converged: bool = True
     facts: dict[str, str] = field(default_factory=dict)  # rows for the summary's header
     notes: tuple[str, ...] = ()  # sentences for its foot

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -28,8 +27,7 @@ def restrict(
 def _without_unused_bases(design: Design) -> Design:
     """Cross-products are formed from the raw bases, at a cost that is quadratic in their number."""
     one_row = design.take(np.zeros(1, np.int64)).values
-    sizes = [1, *(basis.evaluate(one_row).size for basis in design.bases)]
+    sizes = [design.n_predictors, *(basis.evaluate(one_row).size for basis in design.bases)]
     used = np.add.reduceat(abs(design.mixing).sum(axis=1), np.cumsum([0, *sizes[:-1]])) > 0
-    used[0] = True  # the column of ones
-    bases = tuple(compress(design.bases, used[1:]))
-    return replace(design, bases=bases, mixing=design.mixing[np.repeat(used, sizes)])
+    used[0] = True  # the columns of ones
+    return replace(design.with_bases(used[1:]), mixing=design.mixing[np.repeat(used, sizes)])

@@ -42,7 +42,10 @@ def method_class(name: str) -> type[Method]:
 
 
 def takes(method: str, family: Family | type[Family]) -> bool:
-    return (family.like or family.name) in method_class(method).families
+    kind = method_class(method)
+    return (
+        kind.takes_general if family.is_general else (family.like or family.name) in kind.families
+    )
 
 
 def methods_for(family: Family) -> list[str]:
@@ -62,8 +65,9 @@ def make_method(name: str, options: Mapping[str, Any], family: Family) -> Method
         if option not in known:
             raise unknown(f"option of method {name!r}:", option, known)
     if not takes(name, family):
+        has_second = family.name in kind.families
+        what = f"{family.name} family" + f" with a formula for {family.predictors[-1]}" * has_second
         raise GAMError(
-            f"Method {name!r} does not take the {family.name} family. These do:"
-            f" {', '.join(methods_for(family))}."
+            f"Method {name!r} does not take the {what}. These do: {', '.join(methods_for(family))}."
         )
     return kind(**options)

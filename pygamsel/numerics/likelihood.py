@@ -37,6 +37,7 @@ class Observations(NamedTuple):
     distinct: np.ndarray = _FLOATS  # the values on which the normalising constant depends,
     counts: np.ndarray = _FLOATS  # and how much each of them counts
     risk_sets: RiskTable = RiskTable()
+    trials: np.ndarray = _FLOATS
 
 
 class Likelihood(NamedTuple):

@@ -11,8 +11,9 @@ deviances and IRLS, and `compiled` hands them to the kernels. See docs/adding_a_
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from pygamsel.errors import GAMError, unknown
 from pygamsel.families.core.compiled import row_functions
 from pygamsel.families.core.links import Link, link_name
 from pygamsel.families.core.mean import Mean, Means
-from pygamsel.families.core.response import Response
+from pygamsel.families.core.response import Response, robust_spread
 from pygamsel.numerics.likelihood import PARAMETERS, Likelihood, Observations
 
 Shape = tuple[float, ...]
@@ -47,7 +48,9 @@ class Family(ABC):
     name: ClassVar[str]
     links: ClassVar[tuple[str, ...]]  # the default comes first
     like: ClassVar[str | None] = None  # any method that takes the family of this name takes it
-    predictors: ClassVar[tuple[str, ...]] = ("mean",)  # the parameters that have one
+    is_general: ClassVar[bool] = False  # see `general.base`
+    has_trials: ClassVar[bool] = False  # it takes cbind(successes, failures)
+    further_parameters: ClassVar[tuple[str, ...]] = ()  # those that may have a formula too
     support: ClassVar[str] = "finite"  # completes "the response must be ..."
     has_scale: ClassVar[bool] = False
     can_simulate: ClassVar[bool] = True
@@ -61,6 +64,15 @@ class Family(ABC):
         if link not in self.links:
             raise unknown(f"{self.name} link", link, self.links)
         object.__setattr__(self, "link", link)
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        """The parameters that have one."""
+        return ("mean",)
+
+    def bound(self, response: Response, levels: Sequence[Any] = ()) -> Self:
+        """With what it learns from the response before a fit: its classes, or a start."""
+        return self
 
     @property
     def link_function(self) -> Link:
@@ -125,6 +137,17 @@ class Family(ABC):
         score = self.score(response.y, Means(mean, slope), self.shape)
         return response.weights * score, response.weights * slope / self.variance(mean) * slope
 
+    def information(self, response: Response, eta: np.ndarray) -> np.ndarray:
+        """Predictors x predictors x rows, at scale 1. Each row's is positive semidefinite."""
+        return self.working(response, eta)[1][None, None]
+
+    def effect_units(self, response: Response) -> np.ndarray:
+        """For each predictor, the size of an effect that is large."""
+        units = np.ones(len(self.predictors))
+        if self.link == "identity":
+            units[0] = robust_spread(response.y - response.offset)
+        return units
+
     def proposal_weights(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """Each row's curvature, at scale 1, for a sampler's proposals around this predictor."""
         return self.working(response, eta)[1]
@@ -140,6 +163,11 @@ class Family(ABC):
         """For the kernels, at scale 1."""
         parameters = np.ones(PARAMETERS)
         parameters[1 : 1 + len(self.shape)] = self.shape
+        data = self.observations(response, parameters)
+        key = type(self), self.link, *self.predictor_range, len(data.distinct) > 0
+        return Likelihood.compile(row_functions, key, data)
+
+    def observations(self, response: Response, parameters: np.ndarray) -> Observations:
         data = Observations(
             np.array(response.y, float), np.array(response.weights, float), parameters
         )
@@ -147,8 +175,7 @@ class Family(ABC):
             distinct, inverse = np.unique(terms[0], return_inverse=True)
             counts = np.bincount(inverse, np.broadcast_to(terms[1], len(inverse)))
             data = data._replace(distinct=distinct.astype(float), counts=counts)
-        key = type(self), self.link, *self.predictor_range, terms is not None
-        return Likelihood.compile(row_functions, key, data)
+        return data
 
     def normaliser_terms(self, response: Response) -> tuple[np.ndarray, Any] | None:
         """For a sampler to draw the scale or shape: each row's value for `log_normaliser`, and
@@ -162,6 +189,16 @@ class Family(ABC):
     def deviances(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """Each row's weighted deviance."""
         return response.weights * np.maximum(self.unit_deviance(response.y, self.mean(eta)), 0)
+
+    def null_deviance(self, response: Response, eta: np.ndarray) -> float:
+        """Of the model without terms, in the units of the deviance of the fit `eta`."""
+        return float(self.deviances(response, self.null_predictor(response)).sum())
+
+    def tail_bounds(
+        self, response: Response, eta: np.ndarray, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The chance of a response below each row's, and of one not above it."""
+        raise GAMError(f"The {self.name} family has no distribution function.")
 
     def null_predictor(self, response: Response) -> np.ndarray:
         """The predictor, offset included, of the model with only an intercept."""

@@ -71,7 +71,7 @@ def _cauchit(eta: float) -> Mean:
     return _derived(value, 1 / (np.pi * (1 + eta * eta)), 1 - value)
 
 
-_INVERSE_LINKS = {
+INVERSE_LINKS = {
     link.__name__[1:]: link
     for link in (_identity, _log, _inverse, _sqrt, _logit, _probit, _cloglog, _cauchit)
 }
@@ -82,7 +82,7 @@ def row_functions(
     family: Any, link: str, low: float, high: float, normalised: bool
 ) -> tuple[Callable[..., float], Callable[..., float] | None]:
     """The loop over rows for this class of family, and with `normalised` its constant's sum."""
-    inverse_link, log_kernel, derivative = _INVERSE_LINKS[link], family.log_kernel, family.score
+    inverse_link, log_kernel, derivative = INVERSE_LINKS[link], family.log_kernel, family.score
     log_constant, is_bounded = family.log_normaliser, low > -np.inf or high < np.inf
 
     def rows(

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.special import betaincc
 
 from pygamsel.families.core.base import Family
 from pygamsel.families.core.response import Response
@@ -36,3 +39,20 @@ def is_no_count(response: Response) -> np.ndarray:
 def draw_counts(mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Poisson draws. numpy refuses the largest means, where the noise no longer shows."""
     return np.where(mean < 1e18, rng.poisson(np.minimum(mean, 1e18)), mean)
+
+
+def count_bounds(
+    cdf: Callable[[np.ndarray], np.ndarray], counts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Family.tail_bounds` from a distribution function."""
+    counts = np.round(counts)
+    return np.where(counts > 0, cdf(np.maximum(counts - 1, 0)), 0), cdf(counts)
+
+
+def exposures(response: Response) -> Any:
+    """What turns the responses into counts: the weights if they are rates, and otherwise 1."""
+    return response.weights if (response.y % 1).any() else 1.0
+
+
+def negative_binomial_cdf(counts: np.ndarray, mean: np.ndarray, theta: Any) -> np.ndarray:
+    return np.asarray(betaincc(counts + 1, theta, mean / (mean + theta)))
