@@ -12,6 +12,7 @@ import numpy as np
 
 from pygamsel.fitting.reml.parameters import SmoothingParameters
 from pygamsel.fitting.solvers.irls import Quadratic
+from pygamsel.fitting.solvers.wide import WideGram, WideRidge
 from pygamsel.numerics.ridge import Ridge
 
 _LEAST_LEFT = 0.5  # residual degrees of freedom, below which GCV rises along its tangent
@@ -80,9 +81,9 @@ class Point:
     def __init__(self, criterion: Criterion, rho: np.ndarray) -> None:
         model = criterion.model
         self.criterion, self.rho = criterion, rho
-        self.ridge = ridge = Ridge(model.gram, criterion.penalties.diagonal(rho))
-        self.target = model.score + model.gram @ model.coef
-        self.coef = ridge.solve(self.target)
+        gram, penalty = model.gram, criterion.penalties.diagonal(rho)
+        ridge = WideRidge(gram, penalty) if isinstance(gram, WideGram) else Ridge(gram, penalty)
+        self.ridge, self.coef = ridge, ridge.solve(model.target)
         step = self.coef - model.coef
         deviance = model.deviance - step @ (2 * model.score - model.gram @ step)
         self.deviance = max(deviance, 0) + 1e-13 * model.deviance  # a floor at rounding error
@@ -137,9 +138,10 @@ class Point:
     @cached_property
     def profiled(self) -> np.ndarray:
         """F such that V - F F' belongs to the columns that the criterion integrates over."""
+        if self.criterion.name != "ml":
+            return np.zeros((len(self.coef), 0))
         root = self.ridge.root
-        fixed = self.criterion.fixed if self.criterion.name == "ml" else 0
-        return np.asarray(root @ np.linalg.qr(root[:fixed].T)[0])
+        return np.asarray(root @ np.linalg.qr(root[: self.criterion.fixed].T)[0])
 
     @cached_property
     def freedom(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,7 +15,7 @@ from pygamsel.fitting.estimate import Estimate, TermTest
 from pygamsel.fitting.reml.criteria import Point
 from pygamsel.fitting.reml.inference import random_effect_test, smooth_test
 from pygamsel.fitting.reml.outer import Optimum, OuterIteration
-from pygamsel.fitting.reml.parameters import diagonalise
+from pygamsel.fitting.reml.parameters import SmoothingParameters, diagonalise
 from pygamsel.fitting.reml.verdicts import Weighing, is_judged
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.saturated import without_saturated_rows
@@ -61,9 +62,7 @@ class RemlEstimator:
         rotated, penalties, rotation = diagonalise(design)
         name = self._criterion_for(design)
         with runtime.meter(None, "rounds") as tick:
-            optimum = OuterIteration(penalties, name, self.gamma).optimise(
-                rotated, self.max_iter, tick
-            )
+            optimum = self._optimise(rotated, penalties, name, tick)
         if design.family.name == "binomial" and optimum.point.deviance < SEPARATED_DEVIANCE:
             optimum = replace(optimum, converged=False)
             warn(
@@ -77,6 +76,15 @@ class RemlEstimator:
                 ConvergenceWarning,
             )
         return self._estimate(design, optimum, rotation)
+
+    def _optimise(
+        self,
+        rotated: Design,
+        penalties: SmoothingParameters,
+        name: str,
+        tick: Callable[[int], object],
+    ) -> Optimum:
+        return OuterIteration(penalties, name, self.gamma).optimise(rotated, self.max_iter, tick)
 
     def _criterion_for(self, design: Design) -> str:
         family, fixed = design.family, design.fixed_block.size

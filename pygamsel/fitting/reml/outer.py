@@ -18,6 +18,7 @@ from pygamsel.fitting.reml.criteria import Criterion, Point, prediction_error
 from pygamsel.fitting.reml.parameters import SmoothingParameters
 from pygamsel.fitting.reml.search import search
 from pygamsel.fitting.solvers.irls import Irls, Quadratic
+from pygamsel.fitting.solvers.wide import WideIrls
 from pygamsel.numerics.gram import Gram
 
 _TOLERANCE = 1e-7  # of the criterion
@@ -67,10 +68,13 @@ class OuterIteration:
     def optimise(self, design: Design, max_iter: int, tick: Callable[[int], object]) -> Optimum:
         """The optimum after at most `max_iter` rounds. Least squares needs only one."""
         learns_shape = design.family.estimates_shape
-        irls = Irls(design, observed=self.name in ("reml", "ml"))
+        is_marginal = self.name in ("reml", "ml")
+        is_wide = is_marginal and design.size > max(_LARGE, 2 * design.n)
+        solver = WideIrls if is_wide and WideIrls.suits(design) else Irls
+        irls = solver(design, observed=is_marginal)
         model = irls.at_null()
         low, rho, high = self.penalties.landmarks(model.gram.diagonal, design.n)
-        if design.size > max(_LARGE, 2 * design.n) and self.name in ("reml", "ml"):
+        if is_wide:
             # Far more columns than rows: start without the selected blocks, and let them enter.
             selected = np.array([block.selected for block in design.blocks])[self.penalties.block]
             rho[selected & self.penalties.alone] = np.inf
@@ -157,18 +161,21 @@ class OuterIteration:
 
     def _linearise(self, at: Optimum) -> tuple[Point, np.ndarray]:
         """The point again, under the criterion that has the weights' drift; and the leverages."""
-        point, design = at.point, at.irls.design
-        criterion, ridge = point.criterion, point.ridge
+        point, irls = at.point, at.irls
+        criterion, ridge, eta = point.criterion, point.ridge, point.criterion.model.eta
         scale_df = None
-        if criterion.is_marginal:
+        if criterion.is_marginal and irls.design.family.has_scale:
+            scale_df = (point.deviance + point.roughness) / (at.scale * self.gamma)
+        if isinstance(irls, WideIrls):
+            leverages = irls.leverages(ridge, ridge.root) - irls.leverages(ridge, point.profiled)
+            leverages /= 2
+            drift = irls.scores(leverages * irls.weight_slopes(eta))
+        elif criterion.is_marginal:
             inverse, profiled, head = ridge.inverse(), point.profiled, ridge.head_size
             inverse -= Gram(profiled[:head] @ profiled.T, (profiled[head:] ** 2).sum(axis=1))
-            matrix = Gram(inverse.rows / 2, inverse.tail / 2)
-            if design.family.has_scale:
-                scale_df = (point.deviance + point.roughness) / (at.scale * self.gamma)
+            drift, leverages = irls.drift(eta, Gram(inverse.rows / 2, inverse.tail / 2))
         else:
-            matrix = ridge.sandwich()
-        drift, leverages = at.irls.drift(criterion.model.eta, matrix)
+            drift, leverages = irls.drift(eta, ridge.sandwich())
         return Point(replace(criterion, scale_df=scale_df, drift=drift), point.rho), leverages
 
 

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from pygamsel.fitting.reml.criteria import Criterion, Point
 from pygamsel.fitting.reml.inference import wald_and_evidence
 from pygamsel.fitting.reml.parameters import NO_EFFECT
+from pygamsel.fitting.solvers.wide import WideRidge
 
 _MAX_STEP = 4.0  # in rho
 _MAX_HALVINGS = 12
@@ -100,12 +101,15 @@ def _readmit(point: Point) -> np.ndarray:
     if not len(out):
         return rho
     gram, shares = criterion.model.gram, criterion.penalties.shares[out]
-    score = point.target - gram @ point.coef
+    score = criterion.model.target - gram @ point.coef
     drift = criterion.drift - gram @ ridge.solve(criterion.drift)
-    explained = ((gram @ ridge.root) ** 2).sum(axis=1)
-    explained[: gram.head_size] += gram.border**2 @ ridge.extra[gram.head_size :]
-    information = shares @ (gram.diagonal - explained)
     evidence = shares @ (score * (point.precision * score - 2 * drift))
+    if isinstance(ridge, WideRidge):
+        information = ridge.information_left(shares, evidence)
+    else:
+        explained = ((gram @ ridge.root) ** 2).sum(axis=1)
+        explained[: gram.head_size] += gram.border**2 @ ridge.extra[gram.head_size :]
+        information = shares @ (gram.diagonal - explained)
     wanted = (evidence > 1.001 * information) & (information > 1e-9 * (shares @ gram.diagonal))
     wanted[
         np.argsort(-np.where(wanted, evidence, 0) / np.maximum(information, 1e-300))[_MAX_ENTERING:]

@@ -29,6 +29,11 @@ class Quadratic:
     deviance: float
     eta: np.ndarray  # at `coef`, offset included
 
+    @cached_property
+    def target(self) -> np.ndarray:
+        """X'Wz, for the working response z."""
+        return self.score + self.gram @ self.coef
+
 
 @dataclass(frozen=True)
 class Irls:
@@ -81,6 +86,13 @@ class Irls:
         gram.rows[lost, lost] = _ROUNDING * gram.diagonal.max(initial=0)
         return gram
 
+    def factorise(self, gram: Gram, penalty: np.ndarray) -> Ridge:
+        return Ridge(gram, penalty)
+
+    def scores(self, vector: np.ndarray) -> np.ndarray:
+        """X' @ vector."""
+        return self.design.scores(vector)
+
     def drift(self, eta: np.ndarray, matrix: Gram) -> tuple[np.ndarray, np.ndarray]:
         """The gradient in the coefficients of tr(matrix @ gram(eta)), and that in the weights."""
         if self._partial:
@@ -104,7 +116,7 @@ class Irls:
     def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
         """The quadratic model at `coef`, whose predictor is `eta`."""
         design = self.design
-        score = design.scores(design.family.working(design.response, eta)[0])
+        score = self.scores(design.family.working(design.response, eta)[0])
         return Quadratic(self.gram(eta), coef, score, self.deviance(eta), eta)
 
     def at_null(self) -> Quadratic:
@@ -139,9 +151,9 @@ class Irls:
             return replace(found, gram=model.gram), converged
         finite = np.where(np.isfinite(penalty), penalty, 0)
         for _ in range(_MAX_STEPS):
-            ridge = Ridge(model.gram, penalty)
+            ridge = self.factorise(model.gram, penalty)
             start = model.coef * ridge.kept
-            step = ridge.solve(model.score + model.gram @ model.coef) - start
+            step = ridge.solve(model.target) - start
             if np.array_equal(start, model.coef):
                 if step @ (model.score - finite * start) < max(tolerance, 1e-13 * model.deviance):
                     return model, True
