@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from pygamsel import families
+from pygamsel.design.correlation import AR1
 from pygamsel.errors import AssumptionWarning, ConvergenceWarning, GAMError, GAMWarning
 from pygamsel.model import GAM, gam
 from pygamsel.precompiling import precompile
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "AR1",
     "GAM",
     "AssumptionWarning",
     "ConvergenceWarning",

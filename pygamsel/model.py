@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pygamsel.design import compile_frame
+from pygamsel.design.auto import choose
+from pygamsel.design.correlation import AR1, Lags
 from pygamsel.errors import GAMError
 from pygamsel.families import Family
 from pygamsel.families.lookup import as_family
-from pygamsel.fitting.breakdown import finite_fit
+from pygamsel.fitting.completion import complete_fit
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.formula import Table, model_frame
+from pygamsel.formula import ModelFrame, Table, model_frame
 from pygamsel.formula.evaluate.caller import caller_names
 from pygamsel.formula.rows import row_labels
-from pygamsel.methods import default_method, make_method
+from pygamsel.methods import check_takes_correlation, default_method, make_method
 from pygamsel.results import FullFit, GAMResults
 from pygamsel.results.checks import AuxiliaryColumns, Checks
 
@@ -27,10 +29,12 @@ class GAM:
 
     Parameters
     ----------
-    formula : str
-        In R's style. Terms inside `sel()` are under selection; the others always stay in.
+    formula : str, or list of str
+        In R's style. Terms inside `sel()` are under selection; the others always stay in. In a
+        list, each after the first models a further parameter, as in "scale ~ sel(.)".
     data : pandas or polars DataFrame, or dict of columns
     family : str, pygamsel family or statsmodels family, default "gaussian"
+        "auto" chooses a forgiving model from the type of the response, and the summary says which.
     weights : array or str, optional
         Prior weights, or the column that holds them. Rows of weight zero are left out.
     offset : array or str, optional
@@ -39,10 +43,12 @@ class GAM:
         What to do with rows that lack a value which the model uses.
     context : mapping, optional
         Names for the formula besides the columns. By default the caller's.
+    correlation : AR1, optional
+        For Gaussian errors that are correlated in time.
 
     Attributes
     ----------
-    formula : str
+    formula : str, or list of str
     family : pygamsel.families.Family
 
     Examples
@@ -58,7 +64,7 @@ class GAM:
 
     def __init__(
         self,
-        formula: str,
+        formula: str | Sequence[str],
         data: Any,
         family: str | Family | Any = "gaussian",
         *,
@@ -66,17 +72,40 @@ class GAM:
         offset: Any = None,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
+        correlation: AR1 | None = None,
     ) -> None:
+        if not isinstance(correlation, AR1 | None):
+            raise GAMError(
+                f'correlation must be pygamsel.AR1("time") or None, not {correlation!r}.'
+            )
         self.formula = formula
-        self.family = as_family(family)
+        self._notes: tuple[str, ...] = ()
+        is_auto = isinstance(family, str) and family.lower() == "auto"
+        self.family = as_family("gaussian" if is_auto else family)
         names = caller_names() if context is None else context
         self._data = Table(data)  # for options that name a column outside the formula
-        frame = model_frame(
-            formula, self._data, weights=weights, offset=offset, missing=missing, context=names
+        beside = correlation.columns if correlation else []
+        frame = self._frame(
+            formula, weights=weights, offset=offset, missing=missing, context=names, beside=beside
         )
+        if is_auto:
+            choice = choose(frame, is_correlated=correlation is not None)
+            frame, self.family, self._notes = choice.frame, choice.family, (choice.note,)
         self._compiled = compile_frame(frame, self.family)
+        self.family = self._compiled.design.family
+        if correlation is not None:
+            if not self.family.is_least_squares:
+                raise GAMError(
+                    "AR1 needs the Gaussian family with the identity link and one formula. For"
+                    " other models add a smooth of time, or re() for blocks of it."
+                )
+            lags = Lags.of(correlation, self._data.take(frame.kept))
+            self._compiled = replace(self._compiled, lags=lags)
         self._reserved = [name for name in (weights, offset) if isinstance(name, str)]
         self._auxiliary = AuxiliaryColumns.of(self._data, frame, self._reserved)
+
+    def _frame(self, formula: str | Sequence[str], **keywords: Any) -> ModelFrame:
+        return model_frame(formula, self._data, **keywords)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)  # a pickle has the data, but not the checks' copies of them
@@ -128,14 +157,18 @@ class GAM:
         if not isinstance(check, bool | np.bool_):
             raise GAMError(f"check must be True or False, not {check!r}.")
         selecting = any(term.spec.selected for term in self._compiled.terms)
-        name = default_method(self.family, selecting) if method is None else method
+        is_correlated = self._compiled.lags is not None
+        name = default_method(self.family, selecting, is_correlated) if method is None else method
         fitter = make_method(name, options, self.family)
+        if is_correlated:
+            check_takes_correlation(name)
         kept = self._compiled.frame.kept
         labels = {
             x: row_labels(getattr(fitter, x), x, self._data, kept) for x in fitter.row_options
         }
         fitter, runtime = replace(fitter, **labels), Runtime(seed, n_jobs, progress)
-        estimate = finite_fit(fitter, self._compiled.design, runtime)
+        estimate = complete_fit(fitter, self._compiled, runtime)
+        estimate = replace(estimate, notes=(*self._notes, *estimate.notes))
         fit = FullFit(self._compiled, name, estimate, fitter, runtime)
         checks = Checks(self._auxiliary)
         if check:
@@ -144,7 +177,7 @@ class GAM:
 
 
 def gam(
-    formula: str,
+    formula: str | Sequence[str],
     data: Any,
     family: str | Family | Any = "gaussian",
     method: str | None = None,
@@ -172,6 +205,6 @@ def gam(
     >>> fit.inclusion_table().loc["s(income)", "effect"]
     'nonlinear'
     """
-    own = ("weights", "offset", "missing", "context")
+    own = ("weights", "offset", "missing", "context", "correlation")
     for_model = {name: keywords.pop(name) for name in own if name in keywords}
     return GAM(formula, data, family, **for_model).fit(method, **keywords)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Binomial
+from pygamsel.families import Binomial, Multinomial
 from pygamsel.families.lookup import as_family
 from pygamsel.formula import Table
 from pygamsel.formula.data.columns import is_polars
@@ -23,7 +23,7 @@ from pygamsel.results.checks.inputs import are_frequency_weights
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-    from sklearn.utils import Tags, check_consistent_length, check_random_state
+    from sklearn.utils import check_consistent_length, check_random_state
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 except ImportError as error:
@@ -83,7 +83,7 @@ class _GAMEstimator(BaseEstimator):
         y = check_array(y, ensure_2d=False, dtype=dtype, input_name="y")
         return column_or_1d(y, warn=True)
 
-    def _fit(self, table: Table, y: np.ndarray, weights: Any, family: Any) -> Self:
+    def _fit(self, table: Table, y: Any, weights: Any, family: Any) -> Self:
         if not isinstance(self.formula, str) or _HAS_RESPONSE.match(self.formula):
             raise GAMError(
                 f"formula must be a right-hand side such as 'sel(.)', not {self.formula!r}."
@@ -91,7 +91,8 @@ class _GAMEstimator(BaseEstimator):
         if not isinstance(self.options, Mapping | None):
             raise GAMError(f"options must be a dict of the method's options, not {self.options!r}.")
         check_consistent_length(table.index, y)
-        if weights is not None and are_frequency_weights(as_family(family), y):
+        is_auto = isinstance(family, str) and family == "auto"  # it reads the weights as given
+        if weights is not None and not is_auto and are_frequency_weights(as_family(family), y):
             weights = _as_copies(weights)
         response = "y"
         while response in table:
@@ -115,7 +116,8 @@ class _GAMEstimator(BaseEstimator):
         check_is_fitted(self)
         table = self._table(X, reset=False)
         predicted = self.results_.predict(table, which).to_numpy(copy=True)
-        if (lacking := np.isnan(predicted)).any():  # else a classifier would call it a class
+        lacking = np.isnan(predicted).reshape(len(predicted), -1).any(axis=1)
+        if lacking.any():  # else a classifier would call it a class
             row = int(lacking.argmax())
             every_term = [True] * len(self.results_.inclusion_table())
             used = np.array(self._names())[self._read_by(every_term)]
@@ -218,19 +220,19 @@ class GAMRegressor(RegressorMixin, _GAMEstimator):
 
 
 class GAMClassifier(ClassifierMixin, _GAMEstimator):
-    """An additive model for two classes.
+    """An additive model for classes: binomial for two, and multinomial for more.
 
     Parameters
     ----------
     formula, method, options, random_state, n_jobs, check
         As for `GAMRegressor`.
     link : str, default "logit"
-        A link of the binomial family.
+        A link of the binomial family. More than two classes need "logit".
 
     Attributes
     ----------
     classes_ : ndarray
-        The two labels, sorted. The model is for the probability of the second.
+        The labels, sorted. The model is for the odds of each against the first.
     results_, n_features_in_, feature_names_in_
         As for `GAMRegressor`.
 
@@ -270,28 +272,33 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
         table, y = self._table(X, reset=True), self._target(y, None)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
-        if len(self.classes_) > 2:
-            raise GAMError(
-                f"Only binary classification is supported. y has {len(self.classes_)} classes:"
-                " wrap the estimator in OneVsRestClassifier."
-            )
         weights = _weights(sample_weight, y)
         counted = codes if weights is None or not weights.any() else codes[weights != 0]
         if np.ptp(counted) == 0:
             raise GAMError("The rows that have weight are all of one class.")
-        return self._fit(table, codes, weights, Binomial(self.link))
+        if len(self.classes_) == 2:
+            return self._fit(table, codes, weights, Binomial(self.link))
+        labels = pd.Categorical.from_codes(codes, self.classes_.astype(str))
+        return self._fit(table, labels, weights, Multinomial(link=self.link))
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each of `classes_`, a row for each row of X."""
-        second = self._predict(X, "mean")
-        return np.column_stack([1 - second, second])
+        chances = self._predict(X, "mean")
+        if chances.ndim == 1:
+            return np.column_stack([1 - chances, chances])
+        fitted = pd.DataFrame(chances, columns=self.results_.family.classes)
+        return fitted.reindex(columns=self.classes_.astype(str), fill_value=0.0).to_numpy(copy=True)
 
     def decision_function(self, X: Any) -> np.ndarray:
         """The probability on the link's scale, less even odds: positive for the second class.
 
         After a sampler it is a little nearer to zero than the linear predictor, since the
-        probability is averaged over the draws.
+        probability is averaged over the draws. For more than two classes it is the logarithm of
+        each one's probability.
         """
+        check_is_fitted(self)
+        if len(self.classes_) > 2:
+            return np.log(self.predict_proba(X).clip(np.finfo(float).tiny))
         eta = self._predict(X, "linear")
         link = self.results_.family.link_function
         if self.results_._fit.averages_draws:
@@ -299,11 +306,7 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
         return np.asarray(eta - link(np.array([0.5])))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The more probable class for each row."""
-        is_second = self.decision_function(X) > 0
-        return np.asarray(self.classes_[is_second.astype(int)])
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+        """The most probable class for each row."""
+        scores = self.decision_function(X)
+        best = scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)
+        return np.asarray(self.classes_[best])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.design.assemble import assemble
+from pygamsel.design.correlation import Lags
 from pygamsel.design.design import Design
 from pygamsel.design.predictors import build_predictors, predictor_formulas, with_formulas
 from pygamsel.design.response import read_response
@@ -25,6 +26,7 @@ class Compiled:
     event: str | None  # the level of a categorical response that counts as 1
     formulas: tuple[FormulaSpec, ...]  # one for each predictor
     term_predictors: tuple[int, ...]
+    lags: Lags | None = None  # if the errors are correlated
 
 
 def compile_frame(frame: ModelFrame, family: Family) -> Compiled:

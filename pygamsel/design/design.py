@@ -180,7 +180,7 @@ class Design:
         weights = weights.reshape(self.n_predictors, self.n_predictors, self.n)
         tail, raw_size = self.tail_size, self.mixing.shape[0]
         raw_head = raw_size - tail
-        _check_size(raw_head, raw_size, "cross-product matrix")
+        check_size(raw_head, raw_size, "cross-product matrix")
         is_wide = self.dense_size == self.size > max(self.n, 1000)  # X is the smaller of the two
         if is_wide and len(weights) == 1 and weights.min() >= 0:
             scaled = self._wide_columns * np.sqrt(weights[0, 0])
@@ -225,7 +225,7 @@ class Design:
 
     def dense_columns(self) -> np.ndarray:
         """The columns that are no index, one in each row of the result."""
-        _check_size(self.n, self.dense_size, "design matrix")
+        check_size(self.n, self.dense_size, "design matrix")
         out = np.empty((self.dense_size, self.n))
         mixing = self.mixing[:, : self.dense_size].tocsr()
         for rows, pieces in self._chunks():
@@ -239,7 +239,7 @@ class Design:
 
     def matrix(self) -> np.ndarray:
         """X itself."""
-        _check_size(self.n, self.size, "design matrix")
+        check_size(self.n, self.size, "design matrix")
         return np.hstack(
             [self.dense_columns().T, *(x.to_sparse().toarray() for x in self.indexes())]
         )
@@ -293,7 +293,7 @@ def _take(values: Mapping[str, Values], rows: np.ndarray | slice) -> dict[str, V
     }
 
 
-def _check_size(rows: int, columns: int, what: str) -> None:
+def check_size(rows: int, columns: int, what: str) -> None:
     if rows * columns > MAX_ENTRIES:
         raise GAMError(
             f"This fit needs a {what} of {rows:,} by {columns:,}, over the limit of"

@@ -33,7 +33,7 @@ class Binomial(Family):
     name = "binomial"
     links = ("logit", "probit", "cloglog", "cauchit", "log")
     support = "0 or 1, or a proportion whose weight is its number of trials"
-    has_trials = True
+    has_trials = is_discrete = True
     log_concave_links = ("probit", "cloglog")
 
     @property

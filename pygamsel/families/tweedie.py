@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammainc, gammaln, xlogy
 
 from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Family, Shape
@@ -17,6 +17,9 @@ from pygamsel.families.core.response import Response
 from pygamsel.numerics.elementary import exp
 from pygamsel.numerics.jit import elementwise
 
+POWERS = (1.01, 1.99)  # the range of an estimate
+_TAIL_REACH = 7  # standard deviations of the number of amounts
+
 
 @dataclass(frozen=True, init=False)
 class Tweedie(Family):
@@ -24,8 +27,9 @@ class Tweedie(Family):
 
     Parameters
     ----------
-    power : float
-        Between 1 (as Poisson) and 2 (as Gamma). It must be given.
+    power : float, optional
+        Between 1 (as Poisson) and 2 (as Gamma). By default it is estimated, and
+        `fit.family.power` holds it.
     link : {"log", "identity", "inverse", "sqrt"}
 
     Examples
@@ -34,7 +38,7 @@ class Tweedie(Family):
     Tweedie(link='log', power=1.5)
     """
 
-    power: float = np.nan
+    power: float | None = None
 
     name = "tweedie"
     links = ("log", "identity", "inverse", "sqrt")
@@ -43,13 +47,21 @@ class Tweedie(Family):
     log_concave_links = ("log",)
 
     def __init__(self, power: float | None = None, link: str = "log") -> None:
-        if not (isinstance(power, Real) and 1 < float(power) < 2):
+        if power is not None and not (isinstance(power, Real) and 1 < float(power) < 2):
             raise GAMError(
-                f"The Tweedie family needs a power between 1 and 2, not {power!r}. Pass, for"
-                " example, family=pygamsel.families.Tweedie(1.5)."
+                f"The Tweedie family needs a power between 1 and 2, or None to estimate it, not"
+                f" {power!r}."
             )
-        object.__setattr__(self, "power", float(power))
+        object.__setattr__(self, "power", None if power is None else float(power))
         super().__init__(link)
+
+    @property
+    def estimates_shape(self) -> bool:
+        return self.power is None
+
+    @property
+    def _power(self) -> float:
+        return self.power or 1.5
 
     def outside_support(self, response: Response) -> np.ndarray:
         return response.y < 0
@@ -62,10 +74,10 @@ class Tweedie(Family):
 
     @property
     def shape(self) -> Shape:
-        return (self.power,)
+        return (self._power,)
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
-        return mean**self.power
+        return mean**self._power
 
     @staticmethod
     @elementwise
@@ -87,6 +99,23 @@ class Tweedie(Family):
         )
         return out
 
+    def tail_bounds(
+        self, response: Response, eta: np.ndarray, scale: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A sum over the number of amounts, with the strides of `_log_density_at_mean`."""
+        y, mean, shape = response.y, self.mean(eta), self._amount_shape
+        rate = self._rate(mean, scale / response.weights)
+        reach = _TAIL_REACH * (np.sqrt(rate) + 1)
+        count = np.maximum(np.floor(rate - reach), 1)
+        stride = np.where(count > 1, np.maximum(np.floor(np.sqrt(rate / (1 + shape)) / 3), 1), 1)
+        through, rows = np.exp(-rate), np.flatnonzero(y > 0)
+        while len(rows := rows[count[rows] < (rate + reach)[rows]]):
+            k, expected = count[rows], rate[rows]
+            chance = stride[rows] * np.exp(xlogy(k, expected) - expected - gammaln(k + 1))
+            through[rows] += chance * gammainc(k * shape, y[rows] / mean[rows] * expected * shape)
+            count += stride
+        return np.where(y > 0, through, 0), through
+
     def simulate(
         self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
     ) -> np.ndarray:
@@ -98,11 +127,11 @@ class Tweedie(Family):
     @property
     def _amount_shape(self) -> float:
         """Of one amount."""
-        return (2 - self.power) / (self.power - 1)
+        return (2 - self._power) / (self._power - 1)
 
     def _rate(self, mean: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         """The expected number of amounts."""
-        return mean ** (2 - self.power) / (dispersion * (2 - self.power))
+        return mean ** (2 - self._power) / (dispersion * (2 - self._power))
 
     def _log_density_at_mean(self, y: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         """The log density at mean y: a series over the number of amounts (Dunn and Smyth, 2005).

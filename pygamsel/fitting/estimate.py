@@ -63,6 +63,8 @@ class Estimate:
     tests: dict[int, TermTest] = field(default_factory=dict)  # by the position of the term
     family: Family | None = None  # the design's, with its shape, if that was estimated
     free_draws: np.ndarray | None = None  # of a general family: `free` x draws, as `Draws.coef`
+    free_root: np.ndarray | None = None  # or its rows of `Normal.root`
+    correlation: float | None = None  # the rho of AR(1) errors
     converged: bool = True
     facts: dict[str, str] = field(default_factory=dict)  # rows for the summary's header
     notes: tuple[str, ...] = ()  # sentences for its foot

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families import Family
+from pygamsel.families import Family, Tweedie
 from pygamsel.fitting.method import Method
 
 # name: module and class. A module is imported, and its kernels compiled, only when it is used.
@@ -48,13 +48,22 @@ def takes(method: str, family: Family | type[Family]) -> bool:
     )
 
 
+def check_takes_correlation(method: str) -> None:
+    if not method_class(method).takes_correlation:
+        able = [name for name in METHODS if method_class(name).takes_correlation]
+        raise GAMError(
+            f"Method {method!r} needs independent errors. For AR1 use: {', '.join(able)}."
+        )
+
+
 def methods_for(family: Family) -> list[str]:
     return [name for name in METHODS if takes(name, family)]
 
 
-def default_method(family: Family, selecting: bool) -> str:
+def default_method(family: Family, selecting: bool, is_correlated: bool = False) -> str:
     order = ("bayes", "reml", "boost") if selecting else ("reml", "boost")
-    return next(name for name in order if takes(name, family))
+    able = (name for name in order if takes(name, family))
+    return next(x for x in able if method_class(x).takes_correlation or not is_correlated)
 
 
 def make_method(name: str, options: Mapping[str, Any], family: Family) -> Method:
@@ -69,5 +78,10 @@ def make_method(name: str, options: Mapping[str, Any], family: Family) -> Method
         what = f"{family.name} family" + f" with a formula for {family.predictors[-1]}" * has_second
         raise GAMError(
             f"Method {name!r} does not take the {what}. These do: {', '.join(methods_for(family))}."
+        )
+    if isinstance(family, Tweedie) and family.estimates_shape and not kind.takes_general:
+        raise GAMError(
+            f"Method {name!r} needs the Tweedie family's power, as in"
+            ' family=pygamsel.families.Tweedie(1.5). Method "reml" estimates it.'
         )
     return kind(**options)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pygamsel.design import Design
 from pygamsel.errors import GAMError
 from pygamsel.families.lookup import EXPONENTIAL
 from pygamsel.fitting.estimate import Estimate
+from pygamsel.fitting.general.estimator import GeneralEstimator
+from pygamsel.fitting.general.profile import with_best_power
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.reml.estimator import MAX_ROUNDS, RemlEstimator
 from pygamsel.fitting.runtime import Runtime
@@ -45,6 +47,7 @@ class Reml(Method):
     max_iter: int = MAX_ROUNDS
 
     families = (*EXPONENTIAL, "quantile", "cox")
+    takes_general = takes_correlation = True
 
     def __post_init__(self) -> None:
         self._check_choice("tune", ("reml", "ml", "gcv", "ubre"))
@@ -55,5 +58,9 @@ class Reml(Method):
             raise GAMError('unconditional=True needs tune="reml" or "ml".')
 
     def fit(self, design: Design, runtime: Runtime) -> Estimate:
-        estimator = RemlEstimator(self.tune, self.gamma, self.unconditional, self.max_iter)
+        kind = GeneralEstimator if design.family.is_general else RemlEstimator
+        estimator = kind(self.tune, self.gamma, self.unconditional, self.max_iter)
+        if design.family.name == "tweedie" and design.family.estimates_shape:
+            design = with_best_power(design)
+            return replace(estimator.fit(design, runtime), family=design.family)
         return estimator.fit(design, runtime)

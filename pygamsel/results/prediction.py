@@ -15,7 +15,7 @@ from pygamsel.results.inference.new_rows import offset_of, rows_of, weights_of
 from pygamsel.results.inference.observations import observation_limits
 from pygamsel.results.inference.predict import check_which
 from pygamsel.results.state.fit import Fit, mean_at, not_given
-from pygamsel.results.state.term_sum import TermSum
+from pygamsel.results.state.term_sum import TermSum, predictors_at
 
 
 class Prediction:
@@ -34,19 +34,23 @@ class Prediction:
     """
 
     def __init__(self, fit: Fit, data: Any, which: str, offset: Any, weights: Any) -> None:
-        check_which(which, ("mean", "linear"))
+        self._read(fit, data, which, offset, weights, ("mean", "linear"))
+
+    def _read(
+        self, fit: Fit, data: Any, which: str, offset: Any, weights: Any, choices: tuple[str, ...]
+    ) -> None:
+        check_which(which, choices)
         if fit.uncertainty is None:
             raise not_given(fit, "get_prediction(), unlike predict(),", "standard errors")
         table, values = rows_of(fit, data)
         # Bands come later, by when the user may have changed the data that `values` views.
         self._values = values if data is None else deepcopy(values)
         self._fit, self._uncertainty, self._index = fit, fit.uncertainty, table.index
+        self._which = which
         self._link = fit.structure.family.link_function if which == "mean" else None
         self._offset = offset_of(fit, table, data is None, offset)
         self._weights = weights_of(table, weights)
-        self._value = TermSum.everything(fit.structure).value(
-            self._values, fit.solution.coef, len(table)
-        )
+        self._value = predictors_at(fit.structure, self._values, fit.solution.coef, len(table))
         self._value[np.isnan(self._offset)] = np.nan
         self._bands: dict[float, np.ndarray] = {}
 
@@ -70,7 +74,7 @@ class Prediction:
         if not self._has_observations:
             raise GAMError(
                 'Limits for a new response need which="mean", and a family with a distribution,'
-                " which the quasi-Poisson lacks."
+                " which the quasi families lack."
             )
         eta = self._value + self._offset
         return observation_limits(self._fit, self._values, eta, error, self._weights, alpha).T

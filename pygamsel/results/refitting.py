@@ -44,6 +44,8 @@ def bootstrapped(fit: Fit, n: int, seed: int, n_jobs: int | None, progress: bool
     fit, fitter = _refittable(fit, "bootstrap()")
     if fit.estimate.chains is not None:
         raise GAMError(f"Method {fit.method!r} has a posterior, so it needs no bootstrap().")
+    if fit.compiled.lags is not None:
+        raise GAMError("bootstrap() resamples independent rows, which AR1 errors are not.")
     if not isinstance(n, Integral) or n < 2:
         raise GAMError(f"bootstrap() needs a whole number of at least 2 resamples, not {n!r}.")
     runtime = Runtime(seed, n_jobs, progress)

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from pygamsel.design.correlation import AR1
 from pygamsel.families import Family
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.results import refitting
 from pygamsel.results.checks import Checks
+from pygamsel.results.general_prediction import GeneralPrediction
 from pygamsel.results.inference import (
     effects,
     inclusion,
@@ -24,6 +26,7 @@ from pygamsel.results.inference import (
 )
 from pygamsel.results.inference.derivative import derivative
 from pygamsel.results.inference.predict import predict, prediction_matrix
+from pygamsel.results.inference.quantiles import predict_quantiles
 from pygamsel.results.prediction import Prediction
 from pygamsel.results.stability import StabilitySelection
 from pygamsel.results.state.fit import Fit, with_rows
@@ -66,14 +69,20 @@ class GAMResults:
     # The model
 
     @property
-    def formula(self) -> str:
-        """The formula as it was given."""
-        return self._fit.structure.spec.text
+    def formula(self) -> str | list[str]:
+        """The formula as it was given, or a list of several. It has any that "auto" added."""
+        texts = self._fit.structure.texts
+        return texts if len(texts) > 1 else texts[0]
 
     @property
     def family(self) -> Family:
-        """The response's distribution and link, with its `theta` if that was estimated."""
+        """The response's distribution and link, with any estimate such as `theta` or `df`."""
         return self._fit.structure.family
+
+    @property
+    def correlation(self) -> AR1 | None:
+        """The errors' correlation with its `rho`, or None if they are independent."""
+        return self._fit.structure.correlation
 
     @property
     def method(self) -> str:
@@ -97,8 +106,9 @@ class GAMResults:
             or a random effect; `linear` and `nonlinear` say which parts are in; `p_included`,
             `p_linear` and `p_nonlinear` are probabilities, NaN if the method has none; `edf` is
             the effective degrees of freedom; `importance` is the share in the variance of
-            the terms that are in; `forced` marks terms outside `sel()`; `p_effect` is the
-            probability of the verdict shown.
+            the terms that are in its predictor; `forced` marks terms outside `sel()`; `p_effect`
+            is the probability of the verdict shown. Terms of a further formula or of a class are
+            labelled as in "scale ~ s(x)".
         """
         return inclusion.inclusion_table(self._fit)
 
@@ -125,9 +135,10 @@ class GAMResults:
         """
         return inclusion.inclusion_sets(self._fit)
 
-    def selected_formula(self) -> str:
+    def selected_formula(self) -> str | list[str]:
         """The chosen model as a formula without `sel()`. A linear `s(x)` becomes `lin(x)`.
 
+        With several predictors it is a list, a formula for each.
         Of an inclusion set with no member in, it keeps the most probable.
         Raises `GAMError` if nothing is left to fit: no term was selected and there is no intercept.
         """
@@ -215,7 +226,7 @@ class GAMResults:
 
     @property
     def aic(self) -> float:
-        """`-2 llf + 2 edf`, where edf counts the intercept and a fitted theta, not the scale."""
+        """`-2 llf + 2 edf`, where edf counts the intercept and fitted shapes, but not `scale`."""
         return regression.aic(self._fit)
 
     @property
@@ -234,9 +245,9 @@ class GAMResults:
         return self._fit.statistics.null_deviance
 
     @property
-    def fittedvalues(self) -> pd.Series:
-        """The mean on the rows that were used, with their labels."""
-        return residuals.by_row(self._fit, "fittedvalues", residuals.fitted)
+    def fittedvalues(self) -> pd.Series | pd.DataFrame:
+        """The mean on the rows that were used, with their labels. For classes, their chances."""
+        return residuals.fitted_values(self._fit)
 
     @property
     def resid_response(self) -> pd.Series:
@@ -253,6 +264,11 @@ class GAMResults:
         """Signed roots of each row's deviance."""
         return residuals.by_row(self._fit, "resid_deviance", residuals.deviance_residuals)
 
+    @property
+    def resid_quantile(self) -> pd.Series:
+        """Randomised quantile residuals, which are standard normal if the model is right."""
+        return residuals.by_row(self._fit, "resid_quantile", residuals.quantile_residuals)
+
     # Predictions and effects
 
     def predict(
@@ -264,13 +280,42 @@ class GAMResults:
         ----------
         data : pandas or polars DataFrame, or dict of columns, optional
             By default the training rows.
-        which : {"mean", "linear", "terms"}
-            The mean, the linear predictor with its offset, or a frame with a column a term.
+        which : {"mean", "linear", "terms", "parameters"}, or a parameter such as "scale"
+            The mean, or for classes a frame of their chances; the linear predictor with its
+            offset, or a frame of several; a frame with a column a term; or one with a column for
+            each of the family's parameters, in its own units.
         offset : array, number or str, optional
             Takes the place of the model's `offset=`, and is needed if that was an array. Any
             `offset()` in the formula is evaluated again and added.
         """
         return predict(self._fit, data, which, offset)
+
+    def predict_quantiles(
+        self, data: Any = None, q: Any = (0.1, 0.5, 0.9), *, offset: Any = None, weights: Any = None
+    ) -> pd.DataFrame:
+        """Quantiles of a new response at the estimate: a row for each of `data`, a column a `q`.
+
+        For limits that also allow for the estimate's error, see `get_prediction`.
+
+        Parameters
+        ----------
+        data, offset
+            As for `predict`.
+        q : float or list of float
+            Between 0 and 1.
+        weights : array, number or str, optional
+            As for `get_prediction`.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import engel
+        >>> from pygamsel import gam
+        >>> fit = gam(["foodexp ~ income", "scale ~ log(income)"], engel.load_pandas().data)
+        >>> fit.predict_quantiles({"income": [500, 1500]}, [0.1, 0.9]).round(-1).to_numpy()
+        array([[ 300.,  410.],
+               [ 730., 1130.]])
+        """
+        return predict_quantiles(self._fit, data, q, offset, weights)
 
     def get_prediction(
         self, data: Any = None, which: str = "mean", offset: Any = None, *, weights: Any = None
@@ -280,10 +325,11 @@ class GAMResults:
         `weights` (an array, a number or a column's name; by default 1) are those of the new
         responses: their precision, or for the binomial their number of trials.
         """
-        return Prediction(self._fit, data, which, offset, weights)
+        kind = GeneralPrediction if self.family.is_general else Prediction
+        return kind(self._fit, data, which, offset, weights)
 
     def prediction_matrix(
-        self, data: Any = None, *, sparse: bool = False
+        self, data: Any = None, *, sparse: bool = False, predictor: Any = None
     ) -> pd.DataFrame | csr_array:
         """The matrix that takes `coef` to the linear predictor, without the offset.
 
@@ -293,6 +339,8 @@ class GAMResults:
             By default the training rows.
         sparse : bool
             Return a scipy array in place of a frame, which suits a large random effect.
+        predictor : str, optional
+            Of several, the parameter or class whose predictor is wanted. By default the first.
 
         Examples
         --------
@@ -303,7 +351,7 @@ class GAMResults:
         >>> change = rows.iloc[1] - rows.iloc[0]
         >>> estimate, variance = change @ fit.coef, change @ fit.cov_coef() @ change
         """
-        return prediction_matrix(self._fit, data, sparse)
+        return prediction_matrix(self._fit, data, sparse, predictor)
 
     def partial_effect(
         self,
@@ -449,7 +497,7 @@ class GAMResults:
     # A sampler's draws
 
     def posterior(self) -> pd.DataFrame:
-        """Draws of `params`, and of the scale or theta, indexed by chain and draw.
+        """Draws of `params`, and of the scale or other constants, indexed by chain and draw.
 
         A coefficient keeps its name. If that is `scale`, `theta`, `chain` or `draw`, the other
         holder of the name gets an underscore, as in `scale_`.
@@ -481,9 +529,10 @@ class GAMResults:
         ----------
         data, offset
             As for `predict`.
-        which : {"response", "mean", "linear"}
+        which : {"response", "mean", "linear"}, or a parameter such as "scale"
             New responses, for which a new level of `re()` is drawn afresh in each row; their mean;
-            or the linear predictor.
+            or the linear predictor. Each class, or each of several predictors, has its own group
+            of columns.
         weights : array, number or str, optional
             Of the new responses; for the binomial their trials, of which a share is drawn. By
             default those of the training rows, or 1 for new data.

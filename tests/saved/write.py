@@ -12,7 +12,7 @@ from typing import Union, get_args, get_origin
 import numpy as np
 import pandas as pd
 
-from pygamsel import families, gam
+from pygamsel import AR1, families, gam
 from pygamsel.results.storage import schema
 from pygamsel.terms.term import Basis
 
@@ -53,6 +53,18 @@ CASES = {
     "quantile": ("y ~ a", {"family": families.Quantile(0.8)}),
     "cox": ("Surv(time, event) ~ s(a, k=4) + b + strata(g)", {"family": families.Cox("breslow")}),
     "stand_ins": ("count ~ sel(a + I(a + b / 100))", {"family": "poisson", **FEW}),
+    "quasibinomial": ("b ~ a", {"family": "quasibinomial"}),
+    "t": (["I(time^2) ~ s(a, k=4)", "scale ~ b"], {"family": "t"}),
+    "gaussian_scale": (["y ~ a", "scale ~ s(b, k=4) + offset(c)"], {}),
+    "gamma_scale": (["time ~ a", "scale ~ b"], {"family": "gamma"}),
+    "negative_binomial_scale": (["count ~ a", "scale ~ g"], {"family": "nb"}),
+    "beta": ("b ~ a", {"family": "beta"}),
+    "beta_binomial": ("cbind(count, round(1 + 5 * b)) ~ a", {"family": "beta_binomial"}),
+    "inflated_poisson": (["count ~ a", "zero ~ b"], {"family": "zero_inflated_poisson"}),
+    "inflated_negative_binomial": ("count ~ a", {"family": "zero_inflated_negative_binomial"}),
+    "ordinal": ("round(2.4 * b + a / 2) ~ sel(a + c)", {"family": "ordinal", **FEW}),
+    "multinomial": (["region ~ a", "r ~ b"], {"family": "multinomial"}),
+    "ar1": ("y ~ a", {"correlation": AR1(None, "g")}),
 }
 
 

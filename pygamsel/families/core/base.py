@@ -49,6 +49,7 @@ class Family(ABC):
     links: ClassVar[tuple[str, ...]]  # the default comes first
     like: ClassVar[str | None] = None  # any method that takes the family of this name takes it
     is_general: ClassVar[bool] = False  # see `general.base`
+    is_discrete: ClassVar[bool] = False
     has_trials: ClassVar[bool] = False  # it takes cbind(successes, failures)
     further_parameters: ClassVar[tuple[str, ...]] = ()  # those that may have a formula too
     support: ClassVar[str] = "finite"  # completes "the response must be ..."

@@ -17,6 +17,7 @@ from pygamsel.families.core.response import Response
 class Counts(Family):
     links = ("log", "identity", "sqrt")
     support = "a count: a whole number, not negative"
+    is_discrete = True
 
     def outside_support(self, response: Response) -> np.ndarray:
         y = response.y

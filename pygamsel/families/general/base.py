@@ -168,6 +168,10 @@ class GeneralFamily(Family):
         self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray: ...
 
+    def calibrated(self, response: Response, eta: np.ndarray) -> Self:
+        """With what the residuals of a fit say of the law, beyond its parameters."""
+        return self
+
     # What only an exponential family has
 
     def variance(self, mean: np.ndarray) -> np.ndarray:

@@ -160,7 +160,7 @@ class BetaBinomial(_BetaMean):
 
     name = "beta_binomial"
     support = "a proportion whose weight is its number of trials, or cbind(successes, failures)"
-    has_trials = True
+    has_trials = is_discrete = True
     further_parameters = ()
 
     def outside_support(self, response: Response) -> np.ndarray:

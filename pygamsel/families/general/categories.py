@@ -18,6 +18,8 @@ class Categorical(GeneralFamily):
 
     classes: tuple[Any, ...] = field(default=(), kw_only=True, repr=False)
 
+    is_discrete = True
+
     def degenerate(self, response: Response) -> str | None:
         return "has the same class in every row" if np.ptp(response.y) == 0 else None
 

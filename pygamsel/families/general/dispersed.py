@@ -100,6 +100,7 @@ class NegativeBinomialScale(PairedFamily):
     is_modelled: bool = field(default=True, kw_only=True, repr=False)
 
     name, links, support = NegativeBinomial.name, ("log",), NegativeBinomial.support
+    is_discrete = True
 
     def outside_support(self, response: Response) -> np.ndarray:
         return NegativeBinomial().outside_support(response)

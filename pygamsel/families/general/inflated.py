@@ -41,6 +41,7 @@ class _ZeroInflated(PairedFamily):
     links, support = ("log",), Poisson.support
     first, second = "count", "zero"
     further_parameters = ("zero",)
+    is_discrete = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

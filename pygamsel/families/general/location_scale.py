@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.mean import Mean, Means
 from pygamsel.families.core.response import Response, robust_spread
 from pygamsel.families.general.base import check_between
 from pygamsel.families.general.paired import WEAK_DF, WEAK_SPREAD, Law, PairedFamily
+from pygamsel.families.general.skew import SkewedErrors
 from pygamsel.numerics.elementary import exp, log, where
 from pygamsel.numerics.gamma_functions import HALF_LOG_TWO_PI, log_rising
 from pygamsel.numerics.jit import elementwise
@@ -70,6 +72,14 @@ class LocationScale(PairedFamily):
         widths[0] = self.scales(eta, response.weights)
         return widths
 
+    def variances(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The square of the scale, also for t errors, whose own variance may be infinite."""
+        return self.scales(eta, weights) ** 2
+
+    @abstractmethod
+    def error_quantile(self, level: float) -> Any:
+        """Of the standardised errors."""
+
     def errors(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """Standardised."""
         return np.asarray((response.y - self.split(eta)[0]) / self.scales(eta, response.weights))
@@ -78,6 +88,9 @@ class LocationScale(PairedFamily):
 @dataclass(frozen=True)
 class StudentT(LocationScale):
     """Heavy-tailed errors, so that outliers count for less. `scale` may have a formula.
+
+    The formula models the errors' centre. If the residuals are skewed, `predict` adds the distance
+    from there to the mean, and quantiles and intervals follow the residuals' own law.
 
     Parameters
     ----------
@@ -97,6 +110,7 @@ class StudentT(LocationScale):
     df: float | None = None
     scale: float | None = None
     min_df: float = 1.0
+    skew: SkewedErrors | None = field(default=None, kw_only=True, repr=False)
 
     name = "t"
     first = "location"
@@ -148,19 +162,33 @@ class StudentT(LocationScale):
         df, precision = self._df, response.weights * exp(-2 * _held(second))
         return precision * (df + 1) / (df + 3), 0.0, 2 * df / (df + 3)
 
-    def variances(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The square of the scale, since the variance itself may be infinite."""
-        return self.scales(eta, weights) ** 2
+    def bound(self, response: Response, levels: Sequence[Any] = ()) -> Self:
+        return replace(super().bound(response), skew=None)
+
+    def calibrated(self, response: Response, eta: np.ndarray) -> Self:
+        residuals = response.y - self.split(eta)[0]
+        skew = SkewedErrors.of(residuals, self.scales(eta), response.weights, self._df)
+        return replace(self, skew=skew)
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        location = self.split(eta)[0]
+        return location + self.skew.shift(self.scales(eta)) if self.skew else location
+
+    def error_quantile(self, level: float) -> Any:
+        symmetric = stdtrit(self._df, level)
+        return self.skew.from_symmetric(symmetric) if self.skew else symmetric
 
     def tail_bounds(
         self, response: Response, eta: np.ndarray, scale: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        below = stdtr(self._df, self.errors(response, eta))
+        errors = self.errors(response, eta)
+        below = stdtr(self._df, self.skew.to_symmetric(errors) if self.skew else errors)
         return below, below
 
     def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         location = self.split(eta)[0]
         errors = rng.standard_t(self._df, location.shape)
+        errors = self.skew.from_symmetric(errors) if self.skew else errors
         return np.asarray(location + self.scales(eta, weights) * errors)
 
 
@@ -199,8 +227,8 @@ class GaussianScale(LocationScale):
         values = super().parameters(eta)
         return values | {"scale": self.floor + values["scale"]}
 
-    def variances(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return self.scales(eta, weights) ** 2
+    def error_quantile(self, level: float) -> Any:
+        return ndtri(level)
 
     def tail_bounds(
         self, response: Response, eta: np.ndarray, scale: float

@@ -86,7 +86,7 @@ class Point:
         self.ridge, self.coef = ridge, ridge.solve(model.target)
         step = self.coef - model.coef
         deviance = model.deviance - step @ (2 * model.score - model.gram @ step)
-        self.deviance = max(deviance, 0) + 1e-13 * model.deviance  # a floor at rounding error
+        self.deviance = max(deviance, model.least) + 1e-13 * model.deviance  # at rounding error
         self.roughness = float(ridge.penalty @ self.coef**2)
         self._drift = float(criterion.drift @ step)
 

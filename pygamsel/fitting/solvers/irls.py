@@ -28,6 +28,7 @@ class Quadratic:
     score: np.ndarray  # the gradient of the log-likelihood, at scale 1
     deviance: float
     eta: np.ndarray  # at `coef`, offset included
+    least: float = 0.0  # the deviance's lower bound
 
     @cached_property
     def target(self) -> np.ndarray:

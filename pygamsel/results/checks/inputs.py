@@ -9,13 +9,16 @@ import numpy as np
 
 from pygamsel.families import Family, Quantile
 from pygamsel.families.core.response import Response
+from pygamsel.families.general.categories import Categorical
+from pygamsel.families.general.location_scale import LocationScale
 from pygamsel.formula import Factor, Numeric, Values
 from pygamsel.formula.parse.nodes import quote
 from pygamsel.formula.parse.syntax import parse_expression
 from pygamsel.results.checks.auxiliary import AuxiliaryColumns, sample_rows
 from pygamsel.results.checks.finding import MAX_NAMED, listed
-from pygamsel.results.inference.residuals import expected
+from pygamsel.results.inference.residuals import expected, normal_scores
 from pygamsel.results.state.fit import FullFit
+from pygamsel.results.state.solution import total_edf
 
 MIN_RESIDUAL_DF = 10
 NOISELESS = 1e-4  # residual variance over the response's, below which it is all approximation
@@ -28,6 +31,10 @@ def are_frequency_weights(family: Family, y: np.ndarray) -> bool:
     It is not where a scale absorbs it, nor for a proportion or a rate, whose weight is its
     number of trials or its exposure.
     """
+    if family.is_general:
+        return not (
+            isinstance(family, LocationScale) or family.name == "gamma" or family.has_trials
+        )
     return not family.has_scale and (isinstance(family, Quantile) or not (y % 1).any())
 
 
@@ -68,6 +75,30 @@ class Residuals:
         return np.asarray(self.frequency * (self.y - self.mean) / np.sqrt(self.variance + typical))
 
 
+@dataclass(frozen=True)
+class QuantileResiduals(Residuals):
+    """For a general family. Randomised quantile residuals stand in for the other kinds."""
+
+    response: Response
+    eta: np.ndarray
+
+    @cached_property
+    def deviance(self) -> np.ndarray:
+        return normal_scores(self.family, self.response, self.eta, 1.0)
+
+    @cached_property
+    def pearson(self) -> np.ndarray:
+        if isinstance(self.family, LocationScale) and self.family.name == "gaussian":
+            return self.family.errors(self.response, self.eta)  # the same, but without a limit
+        return self.deviance
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """From the middle of each row's range of probabilities, which adds no noise."""
+        low, high = self.family.tail_bounds(self.response, self.eta, 1.0)
+        return np.asarray(self.frequency * (low + high - 1))
+
+
 class CheckInputs:
     """A fit as the checks see it. Of many rows they see a sample, unless `whole`."""
 
@@ -78,7 +109,7 @@ class CheckInputs:
         self.response: Response = self.design.response
         self.n = self.design.n
         self.rows = np.arange(self.n) if whole else sample_rows(self.n)
-        self.edf = float(self.design.fixed_block.size + np.sum(fit.estimate.edf[1:]))
+        self.edf = total_edf(self.design, fit.estimate)
 
     @cached_property
     def residuals(self) -> Residuals:
@@ -86,7 +117,9 @@ class CheckInputs:
 
     def residuals_on(self, rows: np.ndarray) -> Residuals:
         response = self.response
-        if len(self.rows) == self.n or self.family.couples_rows:
+        if self.fit.compiled.lags is not None:
+            response = self.fit.independent_response(self.fit.eta)
+        if len(self.rows) == self.n or self.family.couples_rows or self.family.is_general:
             mean = self._expected[rows]
         else:
             eta = self.design.take(rows).predictor(self.fit.estimate.coef)
@@ -96,10 +129,16 @@ class CheckInputs:
             precision = response.trials[rows]
         else:
             precision = np.ones(len(rows)) if self.has_frequency_weights else weights
-        return Residuals(self.family, rows, response.y[rows], mean, precision, weights / precision)
+        fields = self.family, rows, response.y[rows], mean, precision, weights / precision
+        if not self.family.is_general:
+            return Residuals(*fields)
+        eta = self.fit.eta.reshape(-1, self.n)[:, rows].ravel()
+        return QuantileResiduals(*fields, response.take(rows), eta)
 
     @cached_property
     def _expected(self) -> np.ndarray:
+        if isinstance(self.family, Categorical):  # at the estimate, which spares averaging draws
+            return np.asarray(np.arange(len(self.family.classes)) @ self.family.mean(self.fit.eta))
         return expected(self.fit)
 
     @cached_property

@@ -15,6 +15,7 @@ from pygamsel.results.checks.data.leverage import check_leverage
 from pygamsel.results.checks.data.separation import check_separation
 from pygamsel.results.checks.data.weights import check_weights
 from pygamsel.results.checks.distribution.counts import check_counts
+from pygamsel.results.checks.distribution.general import check_general_law
 from pygamsel.results.checks.distribution.shape import check_shape
 from pygamsel.results.checks.distribution.spread import check_spread
 from pygamsel.results.checks.finding import Finding, Severity
@@ -33,6 +34,7 @@ CHEAP: dict[str, Check] = {
     "separation": check_separation,
     "counts": check_counts,
     "shape of the errors": check_shape,
+    "distribution": check_general_law,
     "unequal spread": check_spread,
 }
 DEPENDENCE: dict[str, Check] = {"dependence": check_dependence}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError
+from pygamsel.formula.parse.nodes import quote
 from pygamsel.results.state.fit import Fit, not_given
 from pygamsel.results.state.solution import ABSENT, LINEAR, NONLINEAR, WHOLE, TermSolution, by_part
 from pygamsel.results.state.structure import Structure
@@ -76,34 +77,38 @@ def inclusion_sets(fit: Fit) -> pd.DataFrame:
     return table.astype({"probability": float, "purity": float})
 
 
-def selected_formula(fit: Fit) -> str:
+def selected_formula(fit: Fit) -> str | list[str]:
     codes, chances = verdicts(fit.solution.included), verdict_probabilities(fit.solution)
     for found in fit.inclusion_sets or ():  # one of them matters, so the likeliest stands for all
         if chances is not None and not codes[list(found.terms)].any():
             codes[found.terms[0]] = 1 + chances[found.terms[0], 1:].argmax()
     effects = EFFECTS[codes]
-    if not fit.structure.has_intercept and (effects == "zero").all():
-        raise GAMError(
-            "No term was selected and the model has no intercept, so no formula is left to fit."
-        )
+    for k, has_intercept in enumerate(fit.structure.has_intercepts):
+        if not has_intercept and (effects[fit.structure.terms_of(k)] == "zero").all():
+            raise GAMError(
+                "No term was selected and the model has no intercept, so no formula is left to fit."
+            )
     return formula_of(fit.structure, effects)
 
 
-def formula_of(structure: Structure, effects: np.ndarray) -> str:
-    """The formula, without sel(), in which each term has this effect."""
-    spec = structure.spec
-    chosen = [
-        (x, effect)
-        for x, effect in zip(structure.terms, effects, strict=True)
-        if effect != "zero" or not x.spec.selected
-    ]
+def formula_of(structure: Structure, effects: np.ndarray) -> str | list[str]:
+    """The formula, without sel(), in which each term has this effect; a list for several."""
+    lefts = [structure.spec.response_text, *map(quote, structure.family.predictors[1:])]
+    texts = [f"{left} ~ {_right_side(structure, k, effects)}" for k, left in enumerate(lefts)]
+    return texts if len(texts) > 1 else texts[0]
+
+
+def _right_side(structure: Structure, predictor: int, effects: np.ndarray) -> str:
+    spec = structure.specs[predictor]
+    own = ((structure.terms[t], effects[t]) for t in structure.terms_of(predictor))
+    chosen = [(term, effect) for term, effect in own if effect != "zero" or not term.spec.selected]
     has_level = spec.intercept or any(_is_factor(structure, term) for term, _ in chosen)
     pieces = [_text(term, effect, has_level) for term, effect in chosen]
     pieces = list(dict.fromkeys(pieces))  # the levels of a smooth by a factor have one text
     pieces += [f"offset({text})" for text in spec.offsets]
     pieces += [f"strata({spec.strata})"] if spec.strata else []
     right = " + ".join(filter(None, pieces if spec.intercept else ["0", *pieces]))
-    return f"{spec.response_text} ~ {right or 1}"
+    return right or "1"
 
 
 def _is_factor(structure: Structure, term: Term) -> bool:

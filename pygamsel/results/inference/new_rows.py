@@ -47,21 +47,27 @@ def _per_row(argument: Any, name: str, table: Table) -> np.ndarray:
 
 
 def offset_of(fit: Fit, table: Table, is_training: bool, argument: Any) -> np.ndarray:
-    """The formula's offsets, plus `argument` in the place of the model's own `offset=`."""
+    """The formula's offsets, plus `argument` in the place of the model's own `offset=`.
+
+    Those of several predictors follow one another, and `argument` is for the first.
+    """
     structure = fit.structure
     if argument is None and is_training:
-        return with_rows(fit, "Prediction without data").compiled.frame.offset
+        return with_rows(fit, "Prediction without data").compiled.design.offset
     if argument is None and structure.offset_is_array:
         raise GAMError(
             "The model's offset was an array, so new rows need one too. Pass offset=, or offset=0"
             " for none."
         )
     argument = structure.offset_column if argument is None else argument
-    total = np.zeros(len(table)) if argument is None else _per_row(argument, "offset", table)
-    values = structure.evaluate(structure.spec.offsets, table)
-    for text in structure.spec.offsets:
-        total += floats(values, text)
-    return total
+    totals = np.zeros((structure.n_predictors, len(table)))
+    if argument is not None:
+        totals[0] = _per_row(argument, "offset", table)
+    for total, spec in zip(totals, structure.specs, strict=True):
+        values = structure.evaluate(spec.offsets, table)
+        for text in spec.offsets:
+            total += floats(values, text)
+    return totals.ravel()
 
 
 def warn_of_extrapolation(
@@ -72,7 +78,7 @@ def warn_of_extrapolation(
         variables = (fit.structure.variables[name] for name in term.variables)
         ways = {way for variable in variables for way in variable.continuations(table)}
         if ways := ways | ({"linearly"} if term.basis.extrapolates(values) else set()):
-            outside[term.label] = ways
+            outside[term.label.rpartition(" ~ ")[2]] = ways
     if outside:
         named = ", ".join(list(outside)[:5]) + f" and {len(outside) - 5} more" * (len(outside) > 5)
         how = " or ".join(sorted(set().union(*outside.values()), reverse=True))

@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from pygamsel.errors import unknown
+from pygamsel.families.general.base import GeneralFamily
+from pygamsel.families.general.categories import Categorical
+from pygamsel.families.general.paired import PairedFamily
 from pygamsel.results.inference import regression
 from pygamsel.results.inference.bands import check_entries
 from pygamsel.results.inference.new_rows import offset_of, rows_of
 from pygamsel.results.state.fit import Fit, mean_at
-from pygamsel.results.state.term_sum import TermSum
+from pygamsel.results.state.term_sum import TermSum, predictors_at
 
 
 def predict(fit: Fit, data: Any, which: str, offset: Any) -> pd.Series | pd.DataFrame:
-    check_which(which, ("mean", "linear", "terms"))
-    structure, coef = fit.structure, fit.solution.coef
+    check_which(which, ("mean", "linear", "terms", "parameters", *general_choices(fit)))
+    structure, coef, family = fit.structure, fit.solution.coef, fit.structure.family
     table, values = rows_of(fit, data)
     if which == "terms":
         effects = {
@@ -27,20 +30,64 @@ def predict(fit: Fit, data: Any, which: str, offset: Any) -> pd.Series | pd.Data
         }
         frame = pd.DataFrame(effects, table.index)
         frame.attrs["intercept"] = float(coef[0])
+        if structure.n_predictors > 1:
+            frame.attrs["intercepts"] = dict(zip(family.predictors, coef.tolist(), strict=False))
         return frame
-    total = TermSum.everything(structure)
-    eta = offset_of(fit, table, data is None, offset) + total.value(values, coef, len(table))
-    return pd.Series(mean_at(fit, values, eta) if which == "mean" else eta, table.index)
+    eta = offset_of(fit, table, data is None, offset) + predictors_at(
+        structure, values, coef, len(table)
+    )
+    if which == "linear" and structure.n_predictors > 1:
+        return pd.DataFrame(
+            eta.reshape(structure.n_predictors, -1).T, table.index, family.predictors
+        )
+    if which == "linear":
+        return pd.Series(eta, table.index)
+    if which == "mean" or isinstance(family, Categorical):
+        return labelled_mean(fit, mean_at(fit, values, eta), table.index)
+    if isinstance(family, GeneralFamily):
+        frame = pd.DataFrame(family.parameters(eta), table.index)
+        return frame if which == "parameters" else frame[which].rename(None)
+    return pd.DataFrame({"mean": mean_at(fit, values, eta)}, table.index)
 
 
-def prediction_matrix(fit: Fit, data: Any, sparse: bool) -> pd.DataFrame | csr_array:
+def general_choices(fit: Fit) -> tuple[str, ...]:
+    """The parameters that `which` may name, besides the mean."""
+    family = fit.structure.family
+    names = (family.first, family.second) if isinstance(family, PairedFamily) else ()
+    return tuple(name for name in names if name != "mean")
+
+
+def quantity(family: GeneralFamily, eta: np.ndarray, which: str) -> np.ndarray:
+    """What `which` names, with the rows on the last axis."""
+    if which == "linear":
+        return family.split(eta) if len(family.predictors) > 1 else eta
+    return family.mean(eta) if which == "mean" else family.parameters(eta)[which]
+
+
+def labelled_mean(fit: Fit, mean: np.ndarray, index: pd.Index) -> pd.Series | pd.DataFrame:
+    family = fit.structure.family
+    if isinstance(family, Categorical):
+        return pd.DataFrame(mean.T, index, list(family.classes))
+    return pd.Series(mean, index)
+
+
+def prediction_matrix(
+    fit: Fit, data: Any, sparse: bool, predictor: Any
+) -> pd.DataFrame | csr_array:
+    names, size = fit.structure.family.predictors, len(fit.solution.coef)
+    if predictor is not None and str(predictor) not in names:
+        raise unknown("predictor", predictor, names)
     table, values = rows_of(fit, data)
-    matrix = TermSum.everything(fit.structure).columns(values, len(table))
+    total = TermSum.everything(
+        fit.structure, 0 if predictor is None else names.index(str(predictor))
+    )
+    matrix = total.columns(values, len(table))
+    if len(names) > 1:
+        matrix = csr_array(matrix) @ eye_array(size, format="csr")[total.picked]
     if sparse:
         return csr_array(matrix)
     if not isinstance(matrix, np.ndarray):
-        advice = "Pass sparse=True, or fewer rows."
-        check_entries("prediction_matrix()", len(table), len(fit.solution.coef), advice)
+        check_entries("prediction_matrix()", len(table), size, "Pass sparse=True, or fewer rows.")
         matrix = csr_array(matrix).toarray()
     return pd.DataFrame(matrix, table.index, regression.coef(fit).index, copy=False)
 

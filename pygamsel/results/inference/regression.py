@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import eye_array
 
+from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.uncertainty import Uncertainty
 from pygamsel.results.inference.bands import check_entries
 from pygamsel.results.state.fit import Fit, not_given
@@ -33,7 +34,7 @@ def cov_params(fit: Fit) -> pd.DataFrame:
 def coef(fit: Fit) -> pd.Series:
     terms = fit.structure.terms
     names = [f"{term.label}.{k + 1}" for term in terms for k in range(term.size)]
-    return pd.Series(fit.solution.coef, ["Intercept", *names], copy=True)
+    return pd.Series(fit.solution.coef, [*fit.structure.intercept_names, *names], copy=True)
 
 
 def cov_coef(fit: Fit) -> pd.DataFrame:
@@ -55,7 +56,7 @@ def term_tests(fit: Fit) -> pd.DataFrame:
 
 
 def df_model(fit: Fit) -> float:
-    return fit.solution.edf - fit.structure.has_intercept
+    return fit.solution.edf - sum(fit.structure.has_intercepts)
 
 
 def df_resid(fit: Fit) -> float:
@@ -71,7 +72,13 @@ def bic(fit: Fit) -> float:
 
 
 def _information_criterion(fit: Fit, cost_per_parameter: float) -> float:
-    parameters = fit.solution.edf + fit.statistics.estimated_shape
+    family = fit.structure.family
+    shapes = (
+        len(family.estimated)
+        if isinstance(family, GeneralFamily)
+        else fit.statistics.estimated_shape
+    )
+    parameters = fit.solution.edf + shapes
     return -2 * fit.statistics.llf + cost_per_parameter * parameters
 
 

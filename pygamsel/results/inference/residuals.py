@@ -6,9 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from pygamsel.families import Cox
+from pygamsel.errors import GAMError
+from pygamsel.families import Cox, Family
+from pygamsel.families.core.response import Response
+from pygamsel.families.general.categories import Categorical
+from pygamsel.families.general.paired import PairedFamily
+from pygamsel.results.inference.predict import labelled_mean
 from pygamsel.results.state.fit import Fit, FullFit, with_rows
+
+_EDGE = 1e-16  # a distribution function is no more accurate than this near 1
 
 
 def by_row(fit: Fit, what: str, compute: Callable[[FullFit], np.ndarray]) -> pd.Series:
@@ -17,13 +25,23 @@ def by_row(fit: Fit, what: str, compute: Callable[[FullFit], np.ndarray]) -> pd.
     return pd.Series(compute(fit), fit.compiled.frame.table.index)
 
 
+def fitted_values(fit: Fit) -> pd.Series | pd.DataFrame:
+    fit = with_rows(fit, "fittedvalues")
+    return labelled_mean(fit, fitted(fit), fit.compiled.frame.table.index)
+
+
 def fitted(fit: FullFit) -> np.ndarray:
     return fit.fitted.copy()
 
 
 def expected(fit: FullFit) -> np.ndarray:
-    """What a residual is taken from: the mean, or in a Cox model the row's cumulative hazard."""
+    """What a residual is taken from: the mean, or in a Cox model the row's cumulative hazard.
+
+    For classes it is the mean of their positions.
+    """
     family, response = fit.structure.family, fit.compiled.design.response
+    if isinstance(family, Categorical):
+        return np.asarray(np.arange(len(family.classes)) @ fit.fitted)
     if isinstance(family, Cox):
         return np.maximum(family.expected(response, fit.eta) / response.weights, 1e-12)
     return fitted(fit)
@@ -35,23 +53,53 @@ def response_residuals(fit: FullFit) -> np.ndarray:
 
 
 def pearson_residuals(fit: FullFit) -> np.ndarray:
-    weights = fit.compiled.design.response.weights
-    return _errors(fit) * np.sqrt(weights / fit.structure.family.variance(expected(fit)))
+    family, response, errors = fit.structure.family, fit.compiled.design.response, _errors(fit)
+    if isinstance(family, PairedFamily):
+        return np.asarray(errors / np.sqrt(family.variances(fit.eta, response.n_trials)))
+    return errors * np.sqrt(response.weights / family.variance(expected(fit)))
 
 
 def deviance_residuals(fit: FullFit) -> np.ndarray:
-    response = fit.compiled.design.response
-    deviances = response.weights * fit.structure.family.unit_deviance(response.y, expected(fit))
-    return np.sign(_errors(fit)) * np.sqrt(np.maximum(deviances, 0))
+    family, response = fit.structure.family, fit.compiled.design.response
+    if family.is_general:
+        deviances = family.deviances(response, fit.eta)
+    else:
+        deviances = response.weights * family.unit_deviance(response.y, expected(fit))
+    return np.sign(response.y - expected(fit)) * np.sqrt(np.maximum(deviances, 0))
+
+
+def quantile_residuals(fit: FullFit) -> np.ndarray:
+    """Standard normal if the model is right. Under AR(1) errors they are of the innovations."""
+    family, response = fit.structure.family, fit.independent_response(fit.eta)
+    if not family.can_simulate:
+        raise GAMError(
+            f"resid_quantile needs a distribution, which the {family.name} family lacks."
+        )
+    return normal_scores(family, response, fit.eta, fit.solution.scale)
+
+
+def normal_scores(family: Family, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
+    """Randomised quantile residuals (Dunn and Smyth 1996), with a fixed seed."""
+    if family.is_least_squares:
+        return np.asarray((response.y - eta) * np.sqrt(response.weights / scale))
+    low, high = family.tail_bounds(response, eta, scale)
+    # A stream of its own, lest it repeat the numbers from which a user simulated the data
+    uniform = np.random.default_rng([len(low), *b"residuals"]).random(len(low))
+    return np.asarray(ndtri(np.clip(low + uniform * (high - low), _EDGE, 1 - _EDGE)))
 
 
 def working_residuals(fit: FullFit) -> np.ndarray:
-    """On the scale of the linear predictor."""
+    """On the scale of the linear predictor; of several, one after the other."""
     family = fit.structure.family
+    if family.is_general:
+        score, information = family.working(fit.compiled.design.response, fit.eta)
+        return np.asarray(score / np.maximum(information, 1e-12 * information.mean()))
     if family.couples_rows:  # over each row's own hazard, an early event would dwarf the rest
         return _errors(fit) / expected(fit).mean()
     return _errors(fit) / family.link_function.slope(fit.eta)
 
 
 def _errors(fit: FullFit) -> np.ndarray:
+    if isinstance(fit.structure.family, Categorical):
+        raise GAMError("Classes are no numbers to subtract. Use resid_quantile or resid_deviance.")
     return fit.compiled.design.response.y - expected(fit)

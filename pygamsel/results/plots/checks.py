@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pygamsel.families import Quantile
+from pygamsel.families.general.categories import Categorical
 from pygamsel.results.inference import residuals
 from pygamsel.results.plots import canvas
 from pygamsel.results.state.fit import Fit, FullFit, not_given, with_rows
@@ -23,6 +24,8 @@ def plot_diagnostics(fit: Fit) -> Figure:
     fit = with_rows(fit, "plot_diagnostics()")
     if fit.structure.family.name in ("cox", "quantile"):
         return _plot_calibration(fit)
+    if fit.structure.family.is_general or fit.structure.correlation:
+        return _plot_quantile_residuals(fit)
     rows, y = canvas.some_rows(fit.compiled.design.n), fit.compiled.design.response.y
     deviance, mean = residuals.deviance_residuals(fit), residuals.fitted(fit)
     figure, (quantiles, trend, histogram, response) = canvas.panels(4, 2, 3.3, 2.7)
@@ -41,6 +44,36 @@ def plot_diagnostics(fit: Fit) -> Figure:
     response.axline((mean[0], mean[0]), slope=1, color="0.3", linewidth=0.8)
     response.set_xlabel("fitted value")
     response.set_ylabel(canvas.wrapped(fit.structure.spec.response_text), **canvas.PLAIN)
+    trend.legend(fontsize="small", frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98))
+    return figure
+
+
+def _plot_quantile_residuals(fit: FullFit) -> Figure:
+    """These are standard normal in every row, whatever the family."""
+    family, response = fit.structure.family, fit.compiled.design.response
+    rows, residual = canvas.some_rows(len(response.y)), residuals.quantile_residuals(fit)
+    figure, (quantiles, trend, spread, calibration) = canvas.panels(4, 2, 3.3, 2.7)
+
+    normal = np.sort(np.random.default_rng(0).standard_normal((SIMULATIONS, len(rows))), axis=1)
+    _against_simulated(quantiles, normal, residual[rows])
+    quantiles.set(xlabel="normal quantile", ylabel="quantile residual")
+
+    y, mean, name = response.y, residuals.expected(fit), fit.structure.spec.response_text
+    along = "expected position of the class" if isinstance(family, Categorical) else "fitted value"
+    canvas.zero_line(trend)
+    _binned(trend, mean, residual, rows)
+    trend.set(xlabel=along, ylabel="quantile residual")
+    spread.axhline(np.sqrt(2 / np.pi), color="0.3", linewidth=0.8)
+    _binned(spread, mean, np.abs(residual), rows)
+    spread.set(xlabel=along, ylabel="absolute quantile residual")
+
+    if isinstance(family, Categorical):
+        y = 1.0 * (y == np.arange(len(family.classes))[:, None]).ravel()
+        mean, along, name = fit.fitted.ravel(), "fitted chance of a class", "row is of that class"
+    _binned(calibration, mean, y, canvas.some_rows(len(y)))
+    calibration.axline((mean[0], mean[0]), slope=1, color="0.3", linewidth=0.8)
+    calibration.set_xlabel(along)
+    calibration.set_ylabel(canvas.wrapped(name), **canvas.PLAIN)
     trend.legend(fontsize="small", frameon=False, loc="lower right", bbox_to_anchor=(1, 0.98))
     return figure
 
@@ -79,12 +112,17 @@ def _quantiles(ax: Axes, fit: FullFit, observed: np.ndarray, rows: np.ndarray) -
         y = family.simulate(mean, response.weights, fit.solution.scale, rng)
         deviances = family.deviances(replace(response, y=y), eta)
         draw[:] = np.sort(np.sign(y - mean) * np.sqrt(deviances))
+    _against_simulated(ax, simulated, observed)
+    name = "quantile simulated from the fit" if family.can_simulate else "normal quantile"
+    ax.set(xlabel=name, ylabel="deviance residual")
+
+
+def _against_simulated(ax: Axes, simulated: np.ndarray, observed: np.ndarray) -> None:
+    """`simulated` has a sorted sample in each row."""
     lower, middle, upper = np.quantile(simulated, [0.025, 0.5, 0.975], axis=0)
     ax.fill_between(middle, lower, upper, color="0.85", linewidth=0, zorder=0)
     ax.plot(middle[[0, -1]], middle[[0, -1]], color="0.3", linewidth=0.8)
     ax.plot(middle, np.sort(observed), ".", color=BLUE, markersize=3)
-    name = "quantile simulated from the fit" if family.can_simulate else "normal quantile"
-    ax.set(xlabel=name, ylabel="deviance residual")
 
 
 def _binned(ax: Axes, x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> None:

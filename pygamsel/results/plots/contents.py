@@ -118,13 +118,14 @@ class _PartialResiduals:
         frame, rows = fit.compiled.frame, canvas.some_rows(fit.compiled.design.n)
         self.fit, self.table = fit, frame.table.take(rows)
         self.values = {name: take_rows(column, rows) for name, column in frame.values.items()}
-        self.working = working_residuals(fit)[rows]
+        self.working = working_residuals(fit).reshape(fit.structure.n_predictors, -1)[:, rows]
 
     def of(self, t: int) -> tuple[Values, np.ndarray]:
         fit = self.fit
         (at,) = effects.axes_at(fit, fit.structure.terms[t], self.table, self.values).values()
         total = TermSum.whole_effect(fit.structure, t)
-        return at, total.value(self.values, fit.solution.coef, len(self.table)) + self.working
+        effect = total.value(self.values, fit.solution.coef, len(self.table))
+        return at, effect + self.working[fit.structure.owners[t]]
 
 
 def _at_seen_values(axis: effects.GridAxis) -> effects.GridAxis:

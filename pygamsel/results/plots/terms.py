@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pygamsel.errors import GAMError
+from pygamsel.families import Multinomial
 from pygamsel.results.plots import canvas
 from pygamsel.results.plots.contents import PanelBuilder
 from pygamsel.results.plots.limits import set_limits
@@ -27,6 +28,7 @@ NAMED_TERMS = 40  # in the note on those
 WIDTH, HEIGHT = 2.8, 2.0  # of a panel with its title, in inches
 CHARACTERS_PER_INCH, NOTE_LINE = 14, 0.17  # of the note, and a line's height in inches
 TITLE_PAD, POINTS_PER_INCH = 6, 72
+FURTHER_SCALES = {"scale": "effect on log scale", "zero": "effect on the log odds of an extra zero"}
 
 
 def plot_terms(
@@ -42,7 +44,7 @@ def plot_terms(
     contents = PanelBuilder(fit, alpha, rug=rug, residuals=residuals, simultaneous=simultaneous)
     hidden = _hidden(fit, contents.verdicts) if terms is None else []
     drawn = [
-        (fit.structure.terms[members(chosen)[0]], title, panel)
+        (members(chosen)[0], title, panel)
         for chosen in _chosen(fit, terms, hidden)
         for title, panel in contents.of(chosen)
     ]
@@ -52,9 +54,11 @@ def plot_terms(
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     zoom = 1.5 if count == 1 else 1
     figure, axes = canvas.panels(count, columns, zoom * WIDTH, zoom * HEIGHT)
-    comparable = []
+    comparable: dict[str, list[tuple[Axes, Panel]]] = {}  # by the scale that they are on
     gaps = [panel.legend_height if isinstance(panel, Panel) else 0 for *_, panel in drawn]
-    for (term, title, panel), ax, gap in zip(drawn, axes, gaps, strict=True):
+    scales = [_scale_name(fit, fit.structure.owners[t]) for t, *_ in drawn]
+    for (t, title, panel), ax, gap, scale in zip(drawn, axes, gaps, scales, strict=True):
+        term = fit.structure.terms[t]
         ax.set_title(title, fontsize="medium", loc="left", y=1, pad=TITLE_PAD + gap, **canvas.PLAIN)
         if isinstance(panel, SurfacePanel):
             contours(ax, panel)
@@ -63,13 +67,16 @@ def plot_terms(
         drawer(term.spec.kind, panel)(ax, panel)
         if multiplier := _multiplier(term):
             ax.set_ylabel(canvas.wrapped(f"slope of {multiplier}", 24), **canvas.PLAIN)
+        elif len(set(scales)) > 1:
+            ax.set_ylabel(canvas.wrapped(scale, 24), **canvas.PLAIN)
         if sharey and not multiplier:
-            comparable.append((ax, panel))
+            comparable.setdefault(scale, []).append((ax, panel))
         else:
             set_limits([(ax, panel)])
-    if comparable:
-        set_limits(comparable)
-    figure.supylabel(_scale_name(fit), fontsize="medium", **canvas.PLAIN)
+    for group in comparable.values():
+        set_limits(group)
+    if len(set(scales)) == 1:
+        figure.supylabel(scales[0], fontsize="medium", **canvas.PLAIN)
     _make_room_for_labels(figure, axes, gaps, columns)
     if hidden:
         _note_hidden(figure, fit, hidden, contents.is_uncertain)
@@ -77,10 +84,13 @@ def plot_terms(
 
 
 def _hidden(fit: Fit, verdicts: np.ndarray) -> list[int]:
-    """In a large model, the terms that are out: their flat panels would bury the others."""
+    """The terms that are out, in a large model or a further formula: they would bury the others."""
     terms = fit.structure.terms
     out = [t for t, term in enumerate(terms) if verdicts[t] == "zero" and not term.split_from]
-    return out if len(terms) > max(PAGE, len(out)) else []
+    if len(terms) > max(PAGE, len(out)):
+        return out
+    is_paired = not isinstance(fit.structure.family, Multinomial) and len(out) < len(terms)
+    return [t for t in out if is_paired and fit.structure.owners[t] > 0]
 
 
 def _note_hidden(figure: Figure, fit: Fit, hidden: list[int], is_uncertain: np.ndarray) -> None:
@@ -129,9 +139,14 @@ def _multiplier(term: Term) -> str | None:
     return None if term.split_from or spec.by in spec.variables else spec.by
 
 
-def _scale_name(fit: Fit) -> str:
-    link, response = fit.structure.family.link, fit.structure.spec.response_text
-    if fit.structure.family.name == "cox":
+def _scale_name(fit: Fit, predictor: int) -> str:
+    family, response = fit.structure.family, fit.structure.spec.response_text
+    link = family.link
+    if family.name == "cox":
         return "log hazard ratio"
+    if isinstance(family, Multinomial):
+        return f"effect on the log odds against {canvas.wrapped(str(family.classes[0]), 24, 1)}"
+    if predictor:
+        return FURTHER_SCALES[family.predictors[predictor]]
     name = f"effect on {canvas.wrapped(response, 24, 1)}"
     return name if link == "identity" else f"{name}, {link} scale"

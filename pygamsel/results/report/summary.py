@@ -4,11 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from pygamsel.families import Huber, NegativeBinomial, Quantile, Tweedie
+from pygamsel.families import (
+    Huber,
+    Multinomial,
+    NegativeBinomial,
+    Ordinal,
+    Quantile,
+    StudentT,
+    Tweedie,
+)
+from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.uncertainty import Draws, Normal
 from pygamsel.results.inference.inclusion import UNCERTAIN_BELOW, inclusion_table, random_effect_sds
 from pygamsel.results.inference.regression import aic, bic, df_model, df_resid
@@ -31,12 +41,20 @@ _TERM_COLUMNS = {
     "edf": ("edf", "z.2f"),
     "importance": ("importance", "z.3f"),
 }
+_LINKS = {"scale": "log", "zero": "logit"}
+_CONSTANTS = {"df": "Df of t", "zero": "Share of Extra Zeros"}
 _MAX_NAMED = 6  # members of a set, in its note
 
 
 def summarise(fit: Fit, alpha: float) -> TextSummary:
     check_alpha(alpha)
-    tables = [_header(fit), _coefficients(fit, alpha), _terms(fit), _random_effects(fit)]
+    tables = [
+        _header(fit),
+        _coefficients(fit, alpha),
+        _cut_points(fit),
+        _terms(fit),
+        _random_effects(fit),
+    ]
     return TextSummary(equally_wide([table for table in tables if table is not None]), _notes(fit))
 
 
@@ -45,9 +63,16 @@ def _header(fit: Fit) -> TableAtWidth:
     left = {"Dep. Variable": structure.spec.response_text}
     if structure.event is not None:
         left["Event"] = structure.event
+    if isinstance(structure.family, Multinomial):
+        left["Reference Class"] = str(structure.family.classes[0])
     left |= {
         "Model Family": structure.family.name,
         "Link Function": structure.family.link,
+        **{
+            f"Link for {x}": _LINKS[x]
+            for x in structure.family.further_parameters
+            if x in structure.family.predictors
+        },
         "Method": fit.solution.method,
         **fit.solution.facts,
         "Converged": str(fit.solution.converged),
@@ -59,8 +84,7 @@ def _header(fit: Fit) -> TableAtWidth:
     if structure.family.has_scale:
         right["Scale"] = f"{fit.solution.scale:.5g}"
     if isinstance(structure.family, NegativeBinomial):
-        name = "Theta" if statistics.estimated_shape else "Theta (fixed)"
-        right[name] = f"{structure.family.theta:.5g}"
+        right["Theta" + _fixed(statistics.estimated_shape)] = f"{structure.family.theta:.5g}"
     if isinstance(structure.family, Quantile):
         right |= {"Quantile": f"{structure.family.q:g}", "Sigma": f"{structure.family.sigma:.5g}"}
     if fit.hazard:
@@ -71,7 +95,14 @@ def _header(fit: Fit) -> TableAtWidth:
     if isinstance(structure.family, Huber):
         right["Delta"] = f"{structure.family.delta:.5g}"
     if isinstance(structure.family, Tweedie):
-        right["Power (fixed)"] = f"{structure.family.power:g}"
+        right["Power" + _fixed(statistics.estimated_shape)] = f"{structure.family.power:.5g}"
+    if isinstance(family := structure.family, GeneralFamily) and not isinstance(family, Ordinal):
+        for name, value in family.constants.items():
+            right[_CONSTANTS.get(name, name.title()) + _fixed(name in family.estimated)] = (
+                f"{value:.5g}"
+            )
+    if structure.correlation:
+        right["AR1 Rho" + _fixed(statistics.estimated_shape)] = f"{structure.correlation.rho:.4g}"
     right |= {
         "Log-Likelihood": _number(statistics.llf, 2),
         "Deviance": f"{statistics.deviance:.5g}",
@@ -83,6 +114,24 @@ def _header(fit: Fit) -> TableAtWidth:
         [(f"{name}:", value) for name, value in side.items() if value] for side in (left, right)
     )
     return partial(header_table, "Generalized Additive Model Results", first, second)
+
+
+def _fixed(is_estimated: bool) -> str:
+    return "" if is_estimated else " (fixed)"
+
+
+def _cut_points(fit: Fit) -> TableAtWidth | None:
+    family, free = fit.structure.family, fit.solution.free
+    if not isinstance(family, Ordinal):
+        return None
+    columns = {"value": _numbers(family.cuts)}
+    if free is not None:  # by the delta method, from the logarithms of the gaps
+        sums = np.tril(np.tile(family.gaps, (len(family.gaps), 1)))
+        errors = _numbers(np.sqrt(np.diag(free.covariance(sums))))
+        columns["sd" if isinstance(free, Draws) else "std err"] = ["fixed", *errors]
+    return partial(
+        column_table, "Cut point", [f"{a}|{b}" for a, b in pairwise(family.classes)], columns
+    )
 
 
 def _coefficients(fit: Fit, alpha: float) -> TableAtWidth | None:
@@ -144,7 +193,7 @@ def _random_effects(fit: Fit) -> TableAtWidth | None:
 
 def _notes(fit: Fit) -> list[str]:
     terms, coefficients = fit.structure.terms, fit.coefficients
-    notes = _doubts(fit) + [term.note for term in terms if term.note]
+    notes = _doubts(fit) + list(dict.fromkeys(term.note for term in terms if term.note))
     notes += [f"The line of {x.label} is that of {x.line_from}." for x in terms if x.line_from]
     if aliased := [coefficients.names[i] for i in np.flatnonzero(np.isnan(coefficients.values))]:
         notes.append(f"Left out, as combinations of earlier columns: {', '.join(aliased)}.")
@@ -152,9 +201,16 @@ def _notes(fit: Fit) -> list[str]:
         fit.tests or isinstance(coefficients.uncertainty, Normal)
     ):
         notes.append("The p-values ignore that terms were selected with the same data.")
+    if isinstance(family := fit.structure.family, StudentT) and family.skew:
+        side, mean = "right" if family.skew.mean > 0 else "left", family.skew.mean
+        notes.append(
+            f"The errors are skewed to the {side}. The terms describe their centre, and predict()"
+            f" adds {mean:.2f} times the scale to give the mean. So a term in the scale moves the"
+            " mean too."
+        )
     numbered = [f"[{i}] {note}" for i, note in enumerate([*notes, *fit.solution.notes], 1)]
-    formula = "Formula: " + " ".join(fit.structure.spec.text.split())
-    return [formula, "Notes:", *numbered] if numbered else [formula]
+    formulas = [f"Formula: {' '.join(text.split())}" for text in fit.structure.texts]
+    return [*formulas, "Notes:", *numbered] if numbered else formulas
 
 
 def _doubts(fit: Fit) -> list[str]:

@@ -48,9 +48,11 @@ def check_alpha(alpha: object) -> None:
 
 
 def coefficients(structure: Structure, design: Design, estimate: Estimate) -> Coefficients:
-    names, owners = ["Intercept"], [-1]
-    pieces, origins = [np.ones((1, 1))], [np.zeros(1)]
-    columns, pivots = [0], [0]  # in term space, and the slope that each of them brings in
+    count = structure.n_predictors
+    names, owners, predictors = structure.intercept_names, [-1] * count, list(range(count))
+    pieces, origins = [np.eye(count)], [np.zeros(count)]
+    # In term space, and the slope that each of them brings in
+    columns, pivots = list(range(count)), list(range(count))
     for t, term in enumerate(structure.terms):
         if term.slopes is None:
             continue
@@ -59,23 +61,27 @@ def coefficients(structure: Structure, design: Design, estimate: Estimate) -> Co
         pivots += (len(names) + np.flatnonzero(matrix.any(axis=1))).tolist()
         names += term.slopes.names
         owners += [t] * len(matrix)
+        predictors += [structure.owners[t]] * len(matrix)
         pieces.append(matrix)
         origins.append(term.slopes.origin)
     to_slopes = sparse.csr_array(sparse.block_diag([sparse.coo_array(x) for x in pieces]))
     matrix = to_slopes @ design.to_terms[columns]
     used, pivot = used_columns(design)[columns], np.array(pivots)
-    lost = 1 + np.flatnonzero(~used[1:])
+    lost = count + np.flatnonzero(~used[count:])
     if matrix[pivot[lost]].count_nonzero():
         null = to_slopes @ _null_vectors(structure, design, np.array(columns)[lost])[columns]
         shares = np.linalg.solve(null[pivot[lost]].T, null.T).T
         matrix = matrix - sparse.csr_array(shares) @ matrix[pivot[lost]]
-    shift = sparse.csr_array(np.concatenate(origins)[None, :]) @ matrix
-    matrix = sparse.vstack([matrix[[0]] - shift, matrix[1:]], format="csr")
+    is_own = np.arange(count)[:, None] == predictors
+    shift = sparse.csr_array(is_own * np.concatenate(origins)) @ matrix
+    matrix = sparse.vstack([matrix[:count] - shift, matrix[count:]], format="csr")
     values = np.full(len(names), np.nan)
     values[pivot[used]] = (matrix @ estimate.coef)[pivot[used]]
-    shown = slice(0 if structure.has_intercept else 1, None)
+    shown = np.argsort(predictors, kind="stable")
+    shown = shown[np.r_[structure.has_intercepts, np.ones(len(names) - count, bool)][shown]]
     uncertainty = estimate.uncertainty and estimate.uncertainty.transform(matrix[shown])
-    return Coefficients(tuple(names[shown]), np.array(owners[shown]), values[shown], uncertainty)
+    labels = tuple(names[i] for i in shown)
+    return Coefficients(labels, np.array(owners)[shown], values[shown], uncertainty)
 
 
 def _null_vectors(structure: Structure, design: Design, aliased: np.ndarray) -> np.ndarray:
@@ -84,11 +90,13 @@ def _null_vectors(structure: Structure, design: Design, aliased: np.ndarray) -> 
     A term's later columns mix in its earlier ones, so an aliased slope need not come out as zero.
     These vectors move it to the terms that it copies, which is what leaving it out means.
     """
-    rank, weights = design.fixed_block.size, design.response.weights
+    rank, weights = design.fixed_blocks[-1].columns.stop, design.response.weights
     vectors = np.zeros((structure.starts[-1], len(aliased)))
     for vector, column in zip(vectors.T, aliased, strict=True):
         vector[column] = 1
         t = int(np.searchsorted(structure.starts, column, "right")) - 1
         values = structure.terms[t].effect(design.values, vector[structure.span(t)])
-        vector -= design.to_terms[:, :rank] @ design.scores(values * weights / weights.sum())[:rank]
+        is_own = np.arange(design.n_predictors) == structure.owners[t]
+        weighted = np.outer(is_own, values * weights / weights.sum()).ravel()
+        vector -= design.to_terms[:, :rank] @ design.scores(weighted)[:rank]
     return vectors

@@ -13,8 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from pygamsel.design import Compiled
+from pygamsel.design.correlation import whiten
 from pygamsel.errors import GAMError
 from pygamsel.families import Cox
+from pygamsel.families.core.response import Response
 from pygamsel.fitting.estimate import Estimate, Path, TermTest
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.runtime import Runtime
@@ -23,7 +25,8 @@ from pygamsel.formula import Values
 from pygamsel.results.state.coefficients import Coefficients, coefficients
 from pygamsel.results.state.hazard import BaselineHazard
 from pygamsel.results.state.inclusion_sets import InclusionSet, find_sets
-from pygamsel.results.state.posterior_mean import averages_draws, posterior_mean
+from pygamsel.results.state.joint_draws import JointDraws
+from pygamsel.results.state.posterior_mean import averages_draws, posterior_chances, posterior_mean
 from pygamsel.results.state.sketch import Sketch, sketches_of
 from pygamsel.results.state.solution import TermSolution, term_solution
 from pygamsel.results.state.structure import Structure
@@ -79,8 +82,7 @@ class FullFit:
 
     @cached_property
     def structure(self) -> Structure:
-        structure = Structure.of(self.compiled)
-        return replace(structure, family=self.estimate.family or structure.family)
+        return Structure.of(self.compiled, self.estimate.family, self.estimate.correlation)
 
     @cached_property
     def solution(self) -> TermSolution:
@@ -97,15 +99,26 @@ class FullFit:
 
     @cached_property
     def statistics(self) -> Statistics:
-        design = self.compiled.design
-        family, response = self.structure.family, design.response
+        design, lags = self.compiled.design, self.compiled.lags
+        family, response = self.structure.family, self.independent_response(self.eta)
         deviance = float(family.deviances(response, self.eta).sum())
         scale = deviance / design.n if family.is_least_squares else self.estimate.scale
         llf = family.log_likelihoods(response, self.eta, max(scale, float(np.finfo(float).tiny)))
-        null = family.deviances(response, family.null_predictor(response))
-        n_dropped = self.compiled.frame.n_dropped
-        sums = float(llf.sum()), deviance, float(null.sum())
-        return Statistics(design.n, n_dropped, *sums, design.family.estimates_shape)
+        estimates_shape = design.family.estimates_shape
+        if lags is not None:
+            estimates_shape = lags.correlation.rho is None
+            response = whiten(design, lags, self.estimate.correlation or 0.0).response
+        sums = float(llf.sum()), deviance, family.null_deviance(response, self.eta)
+        return Statistics(design.n, self.compiled.frame.n_dropped, *sums, estimates_shape)
+
+    def independent_response(self, eta: np.ndarray) -> Response:
+        """The response. Under AR(1) errors it is `eta` plus what is new in each row's error."""
+        response, lags = self.compiled.design.response, self.compiled.lags
+        if lags is None:
+            return response
+        rho, weights = self.estimate.correlation or 0.0, response.weights
+        y = eta + lags.innovations(response.y - eta, rho, weights)
+        return replace(response, y=y, weights=lags.precisions(rho, weights))
 
     @cached_property
     def hazard(self) -> BaselineHazard | None:
@@ -116,12 +129,14 @@ class FullFit:
 
     @cached_property
     def importance(self) -> np.ndarray:
-        """cov(f_j, f) / var(f), where f is the sum of the terms that are in."""
+        """cov(f_j, f) / var(f), where f is the sum of the terms that are in its predictor."""
+        return np.sum([self._importance(k) for k in range(self.structure.n_predictors)], axis=0)
+
+    def _importance(self, predictor: int) -> np.ndarray:
         design, structure, solution = self.compiled.design, self.structure, self.solution
         weights, shares = design.response.weights, np.zeros(len(structure.terms))
-        chosen = [
-            t for t, term in enumerate(structure.terms) if term.size and solution.included[t].any()
-        ]
+        own = structure.terms_of(predictor)
+        chosen = [t for t in own if structure.terms[t].size and solution.included[t].any()]
 
         def effect(t: int) -> np.ndarray:
             return structure.terms[t].effect(design.values, solution.coef[structure.span(t)])
@@ -157,8 +172,8 @@ class FullFit:
 
     @property
     def eta(self) -> np.ndarray:
-        """The linear predictor, offset included."""
-        return self._predictor + self.compiled.design.response.offset
+        """The linear predictor, offset included; of several, one after the other."""
+        return self._predictor + self.compiled.design.offset
 
     @cached_property
     def _predictor(self) -> np.ndarray:
@@ -169,8 +184,14 @@ Fit = CompactFit | FullFit
 
 
 def mean_at(fit: Fit, values: Mapping[str, Values], eta: np.ndarray) -> np.ndarray:
-    """The mean in rows with these values, whose estimated predictor is `eta`."""
+    """The mean in rows with these values, whose estimated predictor is `eta`.
+
+    For classes it is the chance of each, on a first axis.
+    """
     if fit.averages_draws and isinstance(fit.uncertainty, Draws):
+        if fit.structure.family.is_general:
+            draws = JointDraws.of(fit.structure, fit.solution, fit.uncertainty)
+            return posterior_chances(draws, values, eta)
         errors = fit.uncertainty.coef - fit.solution.coef[:, None]
         return posterior_mean(fit.structure, errors, values, eta)
     return fit.structure.family.mean(eta)

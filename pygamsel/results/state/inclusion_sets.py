@@ -39,6 +39,7 @@ def find_sets(
     if chances[doubtful].sum() < MIN_PROBABILITY:
         return ()
     is_in, correlations = is_in[:, doubtful], _correlations(structure, solution, design, doubtful)
+    correlations *= structure.owners[doubtful] == structure.owners[doubtful, None]
     sets, free = [], np.ones(len(doubtful), bool)
     for seed in range(len(doubtful)):
         if free[seed] and (members := _set_around(seed, is_in, (correlations >= PURITY) & free)):

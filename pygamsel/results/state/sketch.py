@@ -83,7 +83,8 @@ def _sketch(frame: ModelFrame, name: str, rows: np.ndarray | slice = slice(None)
         axis = own_axis(values)
     x = axis.values[rows]
     ranked = _ranked(x)
-    on_surface = any(is_surface(term) and name in term.variables for term in frame.spec.terms)
+    specs = (term for spec in (frame.spec, *frame.further) for term in spec.terms)
+    on_surface = any(is_surface(term) and name in term.variables for term in specs)
     rug_points = replace(axis, values=_rug_points(x, Extent.of(x[ranked]))) if on_surface else None
     values = replace(values, values=values.values[rows][ranked])
     return Sketch(column, replace(axis, values=x[ranked]), values, rug_points)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pygamsel.design import Design
+from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.estimate import Chains, Estimate
+from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
 from pygamsel.results.state.structure import Structure
 
 KINDS = ("linear", "nonlinear", "whole")
@@ -38,6 +40,7 @@ class TermSolution:
     converged: bool
     facts: dict[str, str]
     notes: tuple[str, ...]
+    free: Uncertainty | None = None  # of a general family's constants, jointly with `coef`
 
 
 def by_part(of_blocks: np.ndarray, block: np.ndarray, fixed: float, absent: float) -> np.ndarray:
@@ -72,13 +75,38 @@ def term_solution(
         term_probability=term_probability,
         term_edf=fixed_edf + by_part(edf, own, 0, 0).sum(axis=1),
         term_sd=term_sd,
-        edf=float(design.fixed_block.size + edf[1:].sum()),
-        chains=estimate.chains,
+        edf=total_edf(design, estimate),
+        chains=_with_constants(estimate),
         df_posterior=estimate.df_posterior,
         converged=bool(estimate.converged),
         facts=estimate.facts,
         notes=estimate.notes,
+        free=_free_uncertainty(estimate),
     )
+
+
+def total_edf(design: Design, estimate: Estimate) -> float:
+    fixed = sum(block.size for block in design.fixed_blocks)
+    return float(fixed + np.sum(estimate.edf[design.n_predictors :]))
+
+
+def _free_uncertainty(estimate: Estimate) -> Uncertainty | None:
+    if estimate.free_draws is not None and len(estimate.free_draws):
+        return Draws(estimate.free_draws)
+    if estimate.free_root is not None and isinstance(estimate.uncertainty, Normal):
+        return Normal(estimate.free_root, np.zeros(len(estimate.free_root)))
+    return None
+
+
+def _with_constants(estimate: Estimate) -> Chains | None:
+    """With a trace for each of a general family's estimated constants, in its own units."""
+    chains, family = estimate.chains, estimate.family
+    if chains is None or estimate.free_draws is None or not isinstance(family, GeneralFamily):
+        return chains
+    draws = [family.with_free(free).constants for free in estimate.free_draws.T]
+    shape = chains.states.shape[:2]
+    traces = {name: np.reshape([x[name] for x in draws], shape) for name in family.estimated}
+    return replace(chains, traces=chains.traces | traces)
 
 
 def used_columns(design: Design) -> np.ndarray:
@@ -89,8 +117,9 @@ def used_columns(design: Design) -> np.ndarray:
 def _own_blocks(structure: Structure, design: Design) -> tuple[np.ndarray, np.ndarray]:
     """Each part's block, and how many columns each term has in the fixed one."""
     block = np.full((len(structure.terms), len(KINDS)), ABSENT)
-    for b, entry in enumerate(design.blocks[1:], 1):
-        block[entry.term, KINDS.index(entry.kind)] = b
+    for b, entry in enumerate(design.blocks):
+        if entry.term >= 0:
+            block[entry.term, KINDS.index(entry.kind)] = b
     used, fixed = used_columns(design), np.zeros(len(block))
     for t, term in enumerate(structure.terms):
         start = structure.starts[t]

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pygamsel.design import Compiled
+from pygamsel.design.correlation import AR1
+from pygamsel.design.predictors import label_prefixes
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families import Family
+from pygamsel.families import Family, Multinomial
 from pygamsel.formula import FormulaSpec, Table, Values, Variable
 from pygamsel.terms import Term
 
@@ -23,7 +25,7 @@ def members(chosen: TermPositions) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class Structure:
-    """Coefficients in term space are the intercept's, then each term's own."""
+    """Coefficients in term space are the predictors' intercepts, then each term's own."""
 
     spec: FormulaSpec
     family: Family
@@ -32,28 +34,66 @@ class Structure:
     offset_column: str | None
     offset_is_array: bool
     event: str | None
+    # If there are several predictors: the formula of each, and the predictor of each term
+    formulas: tuple[FormulaSpec, ...] = ()
+    term_predictors: tuple[int, ...] = ()
+    correlation: AR1 | None = None
 
     @classmethod
-    def of(cls, compiled: Compiled) -> Structure:
-        frame = compiled.frame
+    def of(cls, compiled: Compiled, family: Family | None, rho: float | None) -> Structure:
+        """With the family and the rho of a fit, where it has estimated them."""
+        frame, lags, has_several = compiled.frame, compiled.lags, len(compiled.formulas) > 1
         return cls(
             frame.spec,
-            compiled.design.family,
+            family or compiled.design.family,
             compiled.terms,
             frame.variables,
             frame.offset_column,
             frame.offset_is_array,
             compiled.event,
+            compiled.formulas if has_several else (),
+            compiled.term_predictors if has_several else (),
+            lags and replace(lags.correlation, rho=rho),
         )
 
     @property
+    def n_predictors(self) -> int:
+        return len(self.formulas) or 1
+
+    @property
+    def specs(self) -> tuple[FormulaSpec, ...]:
+        """The formula of each predictor."""
+        return self.formulas or (self.spec,)
+
+    @property
+    def texts(self) -> list[str]:
+        """The formulas as a user would pass them."""
+        return list(dict.fromkeys(spec.text for spec in (self.spec, *self.formulas)))
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """For each term, its predictor."""
+        return np.array(self.term_predictors or [0] * len(self.terms), int)
+
+    def terms_of(self, predictor: int) -> list[int]:
+        return [int(t) for t in np.flatnonzero(self.owners == predictor)]
+
+    @property
+    def intercept_names(self) -> list[str]:
+        return [f"{prefix}Intercept" for prefix in label_prefixes(self.family)]
+
+    @property
+    def has_intercepts(self) -> list[bool]:
+        return [spec.intercept and not self.family.couples_rows for spec in self.specs]
+
+    @property
     def has_intercept(self) -> bool:
-        return self.spec.intercept and not self.family.couples_rows
+        return self.has_intercepts[0]
 
     @cached_property
     def starts(self) -> np.ndarray:
         """Each term's first coefficient, and lastly the number of coefficients."""
-        return np.cumsum([1] + [term.size for term in self.terms])
+        return np.cumsum([self.n_predictors] + [term.size for term in self.terms])
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -87,7 +127,10 @@ class Structure:
             return self.positions[name]
         if isinstance(name, str) and name in self.splits:
             return self.splits[name]
-        matches = [term for term in self.terms if str(name) in self._aliases(term)]
+        found = [t for t, term in enumerate(self.terms) if str(name) in self._aliases(term)]
+        if not isinstance(self.family, Multinomial):  # a bare name means the first formula's term
+            found = [t for t in found if self.owners[t] == 0] or found
+        matches = [self.terms[t] for t in found]
         labels = list(dict.fromkeys(term.split_from or term.label for term in matches))
         if len(labels) > 1:
             raise GAMError(f"{name!r} is in several terms. Name one of: {', '.join(labels)}.")

@@ -24,6 +24,7 @@ class TermSum:
     terms: tuple[Term, ...]
     spans: tuple[slice, ...]
     intercept: bool = False
+    predictor: int = 0  # whose intercept
 
     @classmethod
     def of(cls, structure: Structure, chosen: Sequence[int], intercept: bool = False) -> TermSum:
@@ -31,8 +32,10 @@ class TermSum:
         return cls(terms, tuple(structure.span(t) for t in chosen), intercept)
 
     @classmethod
-    def everything(cls, structure: Structure) -> TermSum:
-        return cls.of(structure, range(len(structure.terms)), intercept=True)
+    def everything(cls, structure: Structure, predictor: int = 0) -> TermSum:
+        """One whole predictor."""
+        total = cls.of(structure, structure.terms_of(predictor), intercept=True)
+        return replace(total, predictor=predictor)
 
     @classmethod
     def whole_effect(cls, structure: Structure, t: int) -> TermSum:
@@ -49,7 +52,7 @@ class TermSum:
         return cls((term, line), (span, slice(start, start + size)))
 
     def value(self, values: Mapping[str, Values], coef: np.ndarray, n: int) -> np.ndarray:
-        total = np.full(n, coef[0] if self.intercept else 0.0)
+        total = np.full(n, coef[self.predictor] if self.intercept else 0.0)
         for rows, chunk in self._chunks(values, n, max(self._dense_sizes, default=0)):
             for term, span in zip(self.terms, self.spans, strict=True):
                 total[rows] += term.effect(chunk, coef[span])
@@ -58,7 +61,8 @@ class TermSum:
     @property
     def picked(self) -> np.ndarray:
         """The coefficients that `columns` multiplies."""
-        return np.asarray(np.r_[(slice(0, int(self.intercept)), *self.spans)], int)
+        first = slice(self.predictor, self.predictor + self.intercept)
+        return np.asarray(np.r_[(first, *self.spans)], int)
 
     def columns(self, values: Mapping[str, Values], n: int) -> Matrix:
         pieces = [np.ones((n, int(self.intercept))), *(term.columns(values) for term in self.terms)]
@@ -85,3 +89,24 @@ class TermSum:
         for start in range(0, n, step):
             rows = slice(start, start + step)
             yield rows, {name: take_rows(values[name], rows) for name in names}
+
+
+def predictors_at(
+    structure: Structure, values: Mapping[str, Values], coef: np.ndarray, n: int
+) -> np.ndarray:
+    """All rows of one predictor after all rows of the next, without the offsets."""
+    totals = (TermSum.everything(structure, k) for k in range(structure.n_predictors))
+    return np.concatenate([total.value(values, coef, n) for total in totals])
+
+
+def predictor_errors(
+    structure: Structure, values: Mapping[str, Values], errors: np.ndarray, n: int, step: int
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """`predictors_at` for each column of `errors`, `step` rows at a time."""
+    totals = [TermSum.everything(structure, k) for k in range(structure.n_predictors)]
+    picked = [errors[total.picked] for total in totals]
+    for start in range(0, n, step):
+        rows = slice(start, min(start + step, n))
+        chunk = {name: take_rows(values[name], rows) for name in structure.term_variables}
+        matrices = (total.columns(chunk, rows.stop - start) for total in totals)
+        yield rows, np.vstack([x @ own for x, own in zip(matrices, picked, strict=True)])

@@ -13,6 +13,10 @@ from typing import Any
 import numpy as np
 
 from pygamsel import families
+from pygamsel.design.correlation import AR1
+from pygamsel.families.general.dispersed import GammaScale, NegativeBinomialScale
+from pygamsel.families.general.location_scale import GaussianScale
+from pygamsel.families.general.skew import SkewedErrors
 from pygamsel.fitting.estimate import Chains, Path, TermTest
 from pygamsel.fitting.uncertainty import Draws, Normal
 from pygamsel.formula import FormulaSpec, Numeric, ParametricCoding, TermSpec, Variable
@@ -36,7 +40,12 @@ from pygamsel.terms.smooths.surface import SurfaceBasis
 from pygamsel.terms.smooths.tensor import TensorBasis
 from pygamsel.terms.term import Directions, Part, Slopes, Term
 
-VERSION = 2
+VERSION = 3
+# By tag: each field that version 3 added, as a file of version 2 would have written it
+_ADDED_IN_3: dict[str, dict[str, Any]] = {
+    "structure": {"formulas": [], "term_predictors": [], "correlation": None},
+    "solution": {"free": None},
+}
 
 
 def _from_version_1(document: dict[str, Any], arrays: list[np.ndarray]) -> dict[str, Any]:
@@ -45,11 +54,25 @@ def _from_version_1(document: dict[str, Any], arrays: list[np.ndarray]) -> dict[
     return document
 
 
+def _from_version_2(document: dict[str, Any], arrays: list[np.ndarray]) -> dict[str, Any]:
+    nodes: list[Any] = [document["model"]]
+    for node in nodes:
+        if isinstance(node, dict):
+            nodes += node.values()
+            if isinstance(tag := node.get("type"), str) and tag in _ADDED_IN_3:
+                node["fields"] |= _ADDED_IN_3[tag]
+        elif isinstance(node, list):
+            nodes += node
+    return document
+
+
 # By the version that it reads: from a document to the next version's. It may append arrays.
 MIGRATIONS: dict[int, Callable[[dict[str, Any], list[np.ndarray]], dict[str, Any]]] = {
-    1: _from_version_1
+    1: _from_version_1,
+    2: _from_version_2,
 }
 
+_PAIRED = "link estimated is_modelled"
 TYPES = {
     "model": StoredType(
         CompactFit,
@@ -57,7 +80,9 @@ TYPES = {
         " hazard inclusion_sets averages_draws",
     ),
     "structure": StoredType(
-        Structure, "spec family terms variables offset_column offset_is_array event"
+        Structure,
+        "spec family terms variables offset_column offset_is_array event formulas term_predictors"
+        " correlation",
     ),
     "formula": StoredType(
         FormulaSpec, "text response_text response_kind response terms offsets intercept strata"
@@ -92,10 +117,25 @@ TYPES = {
     "family.huber": StoredType(families.Huber, "delta"),
     "family.quantile": StoredType(families.Quantile, "q sigma smoothing"),
     "family.cox": StoredType(families.Cox, "ties"),
+    "family.quasibinomial": StoredType(families.QuasiBinomial, "link"),
+    "family.t": StoredType(families.StudentT, f"{_PAIRED} resolution df scale min_df skew"),
+    "family.gaussian_scale": StoredType(GaussianScale, f"{_PAIRED} resolution floor"),
+    "family.gamma_scale": StoredType(GammaScale, _PAIRED),
+    "family.negative_binomial_scale": StoredType(NegativeBinomialScale, _PAIRED),
+    "family.beta": StoredType(families.Beta, f"{_PAIRED} precision"),
+    "family.beta_binomial": StoredType(families.BetaBinomial, f"{_PAIRED} precision"),
+    "family.zero_inflated_poisson": StoredType(families.ZeroInflatedPoisson, f"{_PAIRED} zero"),
+    "family.zero_inflated_negative_binomial": StoredType(
+        families.ZeroInflatedNegativeBinomial, f"{_PAIRED} zero theta"
+    ),
+    "family.ordinal": StoredType(families.Ordinal, "link estimated classes first_cut gaps"),
+    "family.multinomial": StoredType(families.Multinomial, "link estimated classes"),
+    "skewed_errors": StoredType(SkewedErrors, "symmetric observed mean mean_error largest_scale"),
+    "ar1": StoredType(AR1, "time groups rho"),
     "solution": StoredType(
         TermSolution,
         "method coef scale block included probability term_probability term_edf term_sd edf"
-        " chains df_posterior converged facts notes",
+        " chains df_posterior converged facts notes free",
     ),
     "coefficients": StoredType(Coefficients, "names term values uncertainty"),
     "statistics": StoredType(

@@ -7,7 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pygamsel.families import Cox
+from pygamsel.families import Cox, Ordinal, StudentT
+from pygamsel.families.general.base import GeneralFamily
+from pygamsel.families.general.categories import Categorical
 from pygamsel.fitting.uncertainty import Draws, Uncertainty
 from pygamsel.formula.parse.syntax import parse_expression
 from pygamsel.results.state.fit import CompactFit
@@ -30,6 +32,7 @@ def check_fit(fit: CompactFit) -> None:
     _check_structure(structure)
     count = len(structure.terms)
     _check_solution(fit)
+    _check_family(fit)
     _check_uncertainty(fit.uncertainty, structure.starts[-1])
     _check_array("the importance", fit.importance, count)
     _check_indices("the tests", fit.tests, 0, count)
@@ -108,10 +111,35 @@ def _check_solution(fit: CompactFit) -> None:
             _check_array("the chains", trace, *shape, kinds="if")
 
 
+def _check_family(fit: CompactFit) -> None:
+    family, free, what = fit.structure.family, fit.solution.free, "the family"
+    if not isinstance(family, GeneralFamily):
+        _require(free is None, what)
+        return
+    if isinstance(family, Categorical):
+        _require(len(family.classes) > 1, what)
+    if isinstance(family, Ordinal):
+        _require(len(family.gaps) == len(family.estimated) == len(family.classes) - 2, what)
+        _require(all(gap > 0 for gap in family.gaps), what)
+    if isinstance(family, StudentT) and family.skew:
+        _require(2 < len(family.skew.symmetric) == len(family.skew.observed), what)
+    _require(set(family.estimated) <= set(family.constants), what)
+    _check_uncertainty(free, len(family.estimated))
+    if free is not None:
+        _require(type(free) is type(fit.uncertainty), what)
+        widths = (x.coef if isinstance(x, Draws) else x.root for x in (free, fit.uncertainty) if x)
+        _require(len({x.shape[1] for x in widths}) == 1, what)
+
+
 def _check_structure(structure: Structure) -> None:
     for variable in structure.variables.values():
         parse_expression(variable.text)
-    for name in structure.spec.offsets:
+    count = structure.n_predictors
+    _require(count == len(structure.family.predictors), "the formulas")
+    _check_array("the formulas", structure.owners, len(structure.terms), kinds="i")
+    _check_indices("the formulas", structure.owners, 0, count)
+    _require(not structure.correlation or structure.correlation.rho is not None, "the correlation")
+    for name in (name for spec in structure.specs for name in spec.offsets):
         _require(structure.variables[name].levels is None, "the offsets")
     for term in structure.terms:
         _check_term(term, structure)

@@ -22,6 +22,9 @@ def check_influence(inputs: CheckInputs) -> Iterator[Finding]:
     hat = np.minimum(hat_values(inputs) / np.maximum(residuals.frequency, 1), 1)
     free = np.where(hat < 1 - 1e-6, 1 - hat, np.inf)  # a row with its own coefficient has no error
     squares = residuals.pearson**2
+    if inputs.family.is_general:  # of the first predictor, on which a t's far rows have little pull
+        score, information = inputs.family.working(inputs.response, inputs.fit.eta)
+        squares = (score**2 / information)[: inputs.n] / residuals.frequency
     # Overdispersion has a check of its own.
     dispersion = squares.sum() / (inputs.n - inputs.edf)
     dispersion = dispersion if inputs.family.has_scale else max(dispersion, 1)
@@ -44,12 +47,13 @@ def check_influence(inputs: CheckInputs) -> Iterator[Finding]:
 def hat_values(inputs: CheckInputs) -> np.ndarray:
     """Of the ridge fit that gives each block the degrees of freedom that the method gave it."""
     design, estimate = inputs.design, inputs.fit.estimate
-    information = inputs.family.working(design.response, inputs.fit.eta)[1]
+    information = inputs.family.information(design.response, inputs.fit.eta)
     gram, penalty = design.gram(information), np.zeros(design.size)
     diagonal = gram.diagonal
-    for block, edf in zip(design.blocks[1:], estimate.edf[1:], strict=True):
-        penalty[block.columns] = _penalty_for(diagonal[block.columns], edf)
-    return np.asarray(information * design.leverages(Ridge(gram, penalty).inverse()))
+    for block, edf in zip(design.blocks, estimate.edf, strict=True):
+        if block.term >= 0:
+            penalty[block.columns] = _penalty_for(diagonal[block.columns], edf)
+    return np.asarray((information * design.leverages(Ridge(gram, penalty).inverse()))[0, 0])
 
 
 def _penalty_for(diagonal: np.ndarray, edf: float) -> float:

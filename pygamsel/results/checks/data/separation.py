@@ -6,10 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pygamsel.families import Multinomial, Ordinal
 from pygamsel.results.checks.finding import Finding, Severity, listed
 from pygamsel.results.checks.inputs import CheckInputs
 
-_FAMILIES = ("binomial", "poisson", "quasipoisson", "negative_binomial", "tweedie", "cox")
+_FAMILIES: tuple[str, ...] = (
+    "binomial",
+    "poisson",
+    "quasipoisson",
+    "negative_binomial",
+    "tweedie",
+    "cox",
+)
+_FAMILIES += ("quasibinomial", "beta_binomial", "ordinal", "multinomial")
+_FAMILIES += ("zero_inflated_poisson", "zero_inflated_negative_binomial")
 # The chance of a level without events if it were like the others. A small level often has none.
 UNLIKELY = 0.01
 MIN_OF_EACH = 5  # outcomes, for a clean split to be more than chance
@@ -82,9 +92,13 @@ def _one_sided_levels(inputs: CheckInputs) -> Iterator[tuple[float, str, str]]:
         ):
             factors[name] = (x == most).astype(np.intp), (float(least), float(most))
     y = inputs.response.y
-    sides = {"no events": y > 0}
-    if inputs.family.name == "binomial":
+    family, sides = inputs.family, {"no events": y > 0}
+    if family.has_trials:
         sides["only events"] = y < 1
+    if isinstance(family, Ordinal):
+        sides = {"only the lowest class": y > 0, "only the highest class": y < y.max()}
+    if isinstance(family, Multinomial):
+        sides = {f"no cases of {x!r}": y == k for k, x in enumerate(family.classes)}
     tries = sum(len(levels) for _, levels in factors.values())
     for name, (codes, levels) in factors.items():
         counts = np.bincount(codes, minlength=len(levels))

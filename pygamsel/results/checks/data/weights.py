@@ -45,7 +45,7 @@ def check_weights(inputs: CheckInputs) -> Iterator[Finding]:
         f"For survey or importance weights w that makes the evidence {strength}: pass"
         " weights=w * w.sum() / (w**2).sum()."
     )
-    if inputs.family.name in ("poisson", "negative_binomial"):
+    if inputs.family.name.endswith(("poisson", "negative_binomial")):
         remedy += " An exposure t belongs in offset(log(t))."
     measure = "sum of the weights over the effective number of rows"
     yield Finding("weights", measure, factor, severity, problem, remedy)

@@ -18,6 +18,8 @@ SLIGHT_ZEROS, SERIOUS_ZEROS = 0.02, 0.05  # the excess, as a share of all rows
 def check_counts(inputs: CheckInputs) -> Iterator[Finding]:
     if inputs.family.name not in ("poisson", "negative_binomial", "binomial"):
         return
+    if inputs.family.is_general:
+        return
     if not inputs.is_binary and inputs.n - inputs.edf >= MIN_RESIDUAL_DF / 2:
         yield _dispersion(inputs)
         yield _zeros(inputs)
@@ -50,7 +52,7 @@ def _dispersion(inputs: CheckInputs) -> Finding:
             f"The counts are underdispersed: their variance is {shown:.2f} of what the family"
             " expects, which may hide real effects."
         )
-        remedy = "" if family.name == "binomial" else 'Use family="quasipoisson".'
+        remedy = f'Use family="quasi{"binomial" if family.name == "binomial" else "poisson"}".'
     measure = "Pearson's chi-square over its degrees of freedom"
     return Finding("overdispersion", measure, pearson, severity, problem, remedy)
 
@@ -61,7 +63,7 @@ def _has_theta(inputs: CheckInputs) -> bool:
 
 def _wider_family(inputs: CheckInputs) -> str:
     if inputs.family.name == "binomial":
-        return "Give each row an effect: add re(row), with data.assign(row=range(len(data)))."
+        return 'Use family="beta_binomial".'
     if inputs.design.family.estimates_shape:
         return 'Compare with family="quasipoisson".'
     return 'Use family="nb".'
@@ -75,11 +77,9 @@ def _zeros(inputs: CheckInputs) -> Finding:
     severity = grade(excess, SLIGHT_ZEROS, SERIOUS_ZEROS, significant=z > MIN_Z)
     remedy = _wider_family(inputs)
     if _has_theta(inputs):
-        response = inputs.frame.spec.response_text
-        remedy = (
-            f'Model the zeros apart: fit I({response} > 0) with family="binomial", and the counts'
-            " on the other rows."
-        )
+        remedy = 'Use family="zero_inflated_negative_binomial".'
+    elif inputs.family.name == "poisson":
+        remedy = 'Use family="zero_inflated_poisson", or "zero_inflated_negative_binomial".'
     return Finding(
         "excess zeros",
         "share of zeros, less the share expected",

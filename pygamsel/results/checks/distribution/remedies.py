@@ -6,7 +6,7 @@ import numpy as np
 
 from pygamsel.results.checks.inputs import CheckInputs
 
-MEDIAN = "family=pygamsel.families.Quantile(0.5)"
+ROBUST = 'family="t"'
 MIN_VARIATION = 0.08  # of the errors about the mean; with less, a logarithm is nearly a line
 
 
@@ -17,10 +17,12 @@ def for_amounts(inputs: CheckInputs) -> str | None:
         return None
     if ((y == 0) | (y == 1)).all():
         return 'Use family="binomial".'
+    if least > 0 and inputs.response.y.max() < 1:
+        return 'If these are proportions, use family="beta".'
     if np.std(y - inputs.residuals.mean) < MIN_VARIATION * y.mean():
         return None
     if least == 0:
-        family = "pygamsel.families.Tweedie(1.5)" if (y % 1).any() else '"nb"'
+        family = '"tweedie"' if (y % 1).any() else '"nb"'
         return f"Use family={family}."
     if "log" in spec.response_text and spec.response_text not in inputs.frame.table:
         return None

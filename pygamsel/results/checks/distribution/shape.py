@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtr, chdtri, ndtri
 
-from pygamsel.results.checks.distribution.remedies import MEDIAN, for_amounts
+from pygamsel.results.checks.distribution.remedies import ROBUST, for_amounts
 from pygamsel.results.checks.far_values import QUANTILES, FarValues, far_values
 from pygamsel.results.checks.finding import MIN_Z, SIGNIFICANCE, Finding, Severity, grade, times
 from pygamsel.results.checks.inputs import CheckInputs, Residuals
@@ -26,7 +26,8 @@ EXTREMES = 10  # rows at each end of a sample's responses, beyond which all rows
 
 
 def check_shape(inputs: CheckInputs) -> Iterator[Finding]:
-    if inputs.family.name in ("cox", "quantile", "huber") or inputs.is_binary:
+    family = inputs.family
+    if family.name in ("cox", "quantile", "huber") or inputs.is_binary or family.is_general:
         return
     tails = None
     if inputs.has_noise and inputs.family.name == "gaussian":
@@ -64,7 +65,7 @@ def _skew(inputs: CheckInputs) -> Finding:
         severity,
         f"The errors are skewed to the {'right' if skewness > 0 else 'left'} (skewness"
         f" {skewness:.1f}).",
-        remedy or f"Fit the median, with {MEDIAN}.",
+        remedy or f"Use {ROBUST}, which allows for skew in its predictions.",
     )
 
 
@@ -90,7 +91,7 @@ def _tails(inputs: CheckInputs, skew: Finding) -> Finding:
         f"The errors have heavy tails or outliers ({inputs.name_rows(furthest)}), which make"
         f" their variance {times(inflation)} that of the bulk."
     )
-    remedy = f"Check those values, or fit the median with {MEDIAN}."
+    remedy = f"Check those values, or use {ROBUST}."
     if skew.severity:
         remedy = skew.remedy
     elif skew.statistic >= SLIGHT_SKEW and len(outliers) > FEW_ROWS:  # a tail, not a few slips
@@ -125,7 +126,12 @@ def _outliers(inputs: CheckInputs) -> Finding:
 
 def _chased_response(inputs: CheckInputs) -> Finding | None:
     """A response so far out that a flexible fit passes through it, and leaves no residual."""
-    if inputs.family.name in ("binomial", "gamma", "negative_binomial"):  # it has no such pull
+    if inputs.family.name in (
+        "binomial",
+        "quasibinomial",
+        "gamma",
+        "negative_binomial",
+    ):  # no such pull
         return None
     y, offset = inputs.response.y, inputs.response.offset
     far = _dominant(y, inputs.rows)

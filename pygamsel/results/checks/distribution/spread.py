@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from pygamsel.results.checks.distribution.remedies import for_amounts
-from pygamsel.results.checks.finding import SIGNIFICANCE, Finding, Severity, grade
+from pygamsel.results.checks.finding import MAX_NAMED, SIGNIFICANCE, Finding, Severity, grade
 from pygamsel.results.checks.inputs import CheckInputs
 
 CUTS = (0.05, 0.2, 0.5, 0.8, 0.95)  # narrow at the ends, where rows have most leverage
@@ -46,9 +46,11 @@ class SpreadTests:
 
 def check_spread(inputs: CheckInputs) -> Iterator[Finding]:
     family = inputs.family
-    if not family.has_scale or family.name == "huber" or not inputs.has_noise:
+    has_spread = family.has_scale or (family.is_general and "scale" in family.further_parameters)
+    if not has_spread or family.name == "huber" or not inputs.has_noise:
         return
-    if family.name != "gaussian" and np.mean(inputs.residuals.y == 0) > MAX_ZEROS:
+    is_exact = family.name == "gaussian" or family.is_general
+    if not is_exact and np.mean(inputs.residuals.y == 0) > MAX_ZEROS:
         return
     sizes = np.sqrt(np.abs(inputs.residuals.pearson))
     names, counts, sums = _bins(inputs, sizes)
@@ -69,8 +71,11 @@ def check_spread(inputs: CheckInputs) -> Iterator[Finding]:
     remedy = None
     if worst == WEIGHTS:
         remedy = "A weight must be an inverse variance. If these are survey weights, omit them."
-    elif spreads.rises[mean] and ratios[mean] >= SLIGHT:
+    elif spreads.rises[mean] and ratios[mean] >= SLIGHT and not family.is_general:
         remedy = for_amounts(inputs)
+    along_covariate = covariate if worst != FITTED else None
+    if worst != WEIGHTS and (modelling := _scale_formula(inputs, along_covariate)):
+        remedy = f"{remedy} Or m{modelling[1:]}" if remedy else modelling
     yield Finding(
         "unequal spread",
         measure,
@@ -78,7 +83,7 @@ def check_spread(inputs: CheckInputs) -> Iterator[Finding]:
         severity,
         f"The errors have unequal spread: their standard deviation varies {ratios.max():,.1f}-fold"
         f" with {along}.",
-        remedy or _reweighting(inputs, covariate if worst != FITTED else None),
+        remedy or _reweighting(inputs, along_covariate),
     )
 
 
@@ -101,6 +106,24 @@ def _bins(inputs: CheckInputs, sizes: np.ndarray) -> tuple[list[str], np.ndarray
         codes = factor.codes[inputs.rows]
         counts[row], sums[row] = np.bincount(codes, None, width), np.bincount(codes, sizes, width)
     return names, counts, sums
+
+
+def _scale_formula(inputs: CheckInputs, covariate: str | None) -> str | None:
+    """The advice to model the spread, where the family allows that."""
+    family, frame = inputs.family, inputs.frame
+    link = "identity" if family.name == "gaussian" else "log"
+    can_model = family.is_general or ("scale" in family.further_parameters and family.link == link)
+    if not can_model or inputs.fit.compiled.lags is not None:
+        return None
+    names = [covariate] if covariate else [*inputs.numbers, *inputs.factors]
+    terms = " + ".join(f"s({x})" if x in inputs.numbers else x for x in names)
+    if not frame.further:
+        terms = terms if len(names) <= MAX_NAMED else "."
+        return f"Model the spread too: pass the list [formula, {f'scale ~ sel({terms})'!r}]."
+    known = {name for term in frame.further[0].terms for name in term.variables}
+    if covariate is None or covariate in known:
+        return "Mind that the formula for scale does not describe it: try a transformed response."
+    return f"Model that too: add {terms} to the formula for scale."
 
 
 def _reweighting(inputs: CheckInputs, covariate: str | None) -> str:

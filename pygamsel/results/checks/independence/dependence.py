@@ -21,6 +21,7 @@ SERIOUS_PRODUCT = 0.25
 MIN_ROWS = 20
 BLOCK = 4  # rows for each coefficient of the remedy
 MIN_K, MAX_K = 10, 200
+BEYOND_AR1 = "That is beyond what AR1 has taken up: add a smooth of time, or of the season."
 
 
 def check_dependence(inputs: CheckInputs) -> Iterator[Finding]:
@@ -72,12 +73,15 @@ def _scores(inputs: CheckInputs, residuals: Residuals) -> np.ndarray:
 def _along_rows(inputs: CheckInputs, scores: np.ndarray, groups: dict[str, np.ndarray]) -> Finding:
     correlation, severity = _judge(inputs, scores, inputs.rows, bool(groups))
     remedy = ""
-    if severity and (slope := _missing_slope(inputs, groups)):
+    if severity and inputs.fit.compiled.lags is not None:
+        remedy = BEYOND_AR1
+    elif severity and (slope := _missing_slope(inputs, groups)):
         remedy = f"The groups may differ in their trends: add {slope}."
     elif severity:
-        remedy = f"If the rows are in order of time or place, {_remedy(inputs, None)}"
-        if ordered := _sorted_covariate(inputs):
-            remedy = f"The rows are in order of {ordered!r}: {_remedy(inputs, ordered)}"
+        ordered = _sorted_covariate(inputs)
+        first = "If the rows are in order of time or place,"
+        first = f"The rows are in order of {ordered!r}:" if ordered else first
+        remedy = f"{first} {_ar1(inputs, None) or _remedy(inputs, ordered)}"
     return _finding("in neighbouring rows", correlation, severity, remedy)
 
 
@@ -89,7 +93,8 @@ def _along_date(
     correlation, severity = _judge(inputs, scores, rows, is_grouped)
     is_text = isinstance(inputs.auxiliary.labels[name], Factor)
     first = "Convert it with pandas.to_datetime, and" if is_text else "To allow for it,"
-    remedy = f"{first} {_remedy(inputs, quote(name), f'data[{name!r}].rank()')}"
+    remedy = _ar1(inputs, name) or _remedy(inputs, quote(name), f"data[{name!r}].rank()")
+    remedy = BEYOND_AR1 if inputs.fit.compiled.lags else f"{first} {remedy}"
     return _finding(f"along {name!r}", correlation, severity, remedy)
 
 
@@ -117,6 +122,18 @@ def _finding(where: str, correlation: float, severity: Severity, remedy: str) ->
         problem += ", which can let idle terms in."
     measure = "autocorrelation of the residuals at lag one"
     return Finding("serial correlation", measure, correlation, severity, problem, remedy)
+
+
+def _ar1(inputs: CheckInputs, time: str | None) -> str | None:
+    """The remedy of choice, where the family allows it and no time is repeated."""
+    if not inputs.family.is_least_squares:
+        return None
+    if time is not None:
+        dates = inputs.auxiliary.labels[time]
+        keys = dates.codes if isinstance(dates, Factor) else dates.values
+        if len(np.unique(keys)) < len(keys):
+            return None
+    return f"pass correlation=pygamsel.AR1({time!r}), with groups= if there are several series."
 
 
 def _remedy(inputs: CheckInputs, time: str | None, rank: str = "np.arange(len(data))") -> str:

@@ -177,7 +177,9 @@ def _spent_between(
     texts = [*inputs.numbers, *inputs.factors]
     constant = {text for text, is_alike in zip(texts, alike, strict=True) if is_alike}
     spent, curves, design = 0.0, {}, inputs.design
-    for block, edf in zip(design.blocks[1:], inputs.fit.estimate.edf[1:], strict=True):
+    for block, edf in zip(design.blocks, inputs.fit.estimate.edf, strict=True):
+        if block.term < 0 or block.predictor > 0:
+            continue
         variables = design.terms[block.term].variables
         if constant.issuperset(variables):
             spent += edf

@@ -20,7 +20,10 @@ def check_k(fit: FullFit, seed: int, residuals: np.ndarray | None = None) -> pd.
     if not isinstance(seed, Integral) or seed < 0:
         raise GAMError(f"seed must be a whole number, not negative, not {seed!r}.")
     rng, design = np.random.default_rng(seed), fit.compiled.design
-    residuals = deviance_residuals(fit) if residuals is None else residuals
+    by_predictor = [deviance_residuals(fit) if residuals is None else residuals]
+    if fit.structure.family.is_general:
+        score, information = fit.structure.family.working(design.response, fit.eta)
+        by_predictor = list((score / np.sqrt(information + 1e-300)).reshape(-1, design.n))
     order = rng.permutation(design.n)  # picks a sample, and breaks ties at random
     table = {}
     for t, term in enumerate(fit.structure.terms):
@@ -34,7 +37,7 @@ def check_k(fit: FullFit, seed: int, residuals: np.ndarray | None = None) -> pd.
         table[term.label] = (
             term.size,
             fit.solution.term_edf[t],
-            *_test(points, residuals[rows], rng),
+            *_test(points, by_predictor[fit.structure.owners[t]][rows], rng),
         )
     names = ["k'", "edf", "k_index", "p_value"]
     return pd.DataFrame(list(table.values()), pd.Index(list(table), name="term"), names)

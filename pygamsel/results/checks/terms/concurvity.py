@@ -21,6 +21,10 @@ def concurvity(fit: FullFit, full: bool, among: list[int] | None = None) -> pd.D
     """Of the terms at positions `among`, by default of all."""
     terms = fit.structure.terms
     present = [t for t, term in enumerate(terms) if term.size] if among is None else among
+    owners = fit.structure.owners
+    if len(predictors := np.unique(owners[present])) > 1:  # only those of one are rivals
+        groups = ([t for t in present if owners[t] == k] for k in predictors)
+        return pd.concat([concurvity(fit, full, group) for group in groups])
     products = _Products.of(fit, present)
     if full:
         rows = [products.measures(t, [-1, *(o for o in present if o != t)]) for t in present]

@@ -48,7 +48,8 @@ def check_basis(inputs: CheckInputs) -> Iterator[Finding]:
 def check_concurvity(inputs: CheckInputs) -> Iterator[Finding]:
     """Random effects are left out: they can imitate anything that is constant in their groups."""
     terms = inputs.design.terms
-    among = [t for t, term in enumerate(terms) if term.size and term.transform is not None]
+    first = inputs.fit.structure.terms_of(0)
+    among = [t for t in first if terms[t].size and terms[t].transform is not None]
     if ROWS_A_COLUMN * sum(terms[t].size for t in among) > inputs.n:
         among = [t for t in among if inputs.fit.solution.included[t].any()]
     if len(among) < 2:

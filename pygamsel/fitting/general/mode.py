@@ -1,0 +1,136 @@
+"""The mode of a general family's penalised likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pygamsel.families.general.base import GeneralFamily
+from pygamsel.fitting.solvers.irls import Irls, Quadratic
+from pygamsel.numerics.gram import Gram
+from pygamsel.numerics.ridge import Ridge
+
+_MAX_ROUNDS, _STEPS_A_ROUND, _MAX_HALVINGS = 60, 12, 30
+_DIFFERENCE = 1e-3  # of a predictor, over its width, for the slopes of the weights
+_ROUNDING = 1e-14
+_LEAST_SHARE = 0.1  # of the expected curvature, which the observed must have in every direction
+
+
+@dataclass(frozen=True)
+class GeneralIrls(Irls):
+    """`Irls` with a matrix of weights for each row, and -2 log-likelihood as the deviance.
+
+    W is the observed information if `observed`, and otherwise the expected.
+    """
+
+    @property
+    def family(self) -> GeneralFamily:
+        assert isinstance(self.design.family, GeneralFamily)
+        return self.design.family
+
+    @property
+    def uses_observed(self) -> bool:
+        """Whether others should replace W with the expected information: never."""
+        return False
+
+    def weights(self, eta: np.ndarray) -> np.ndarray:
+        family = self.family
+        curvature = family.observed_information if self.observed else family.information
+        return curvature(self.design.response, eta)
+
+    def drift(self, eta: np.ndarray, matrix: Gram) -> tuple[np.ndarray, np.ndarray]:
+        design, count = self.design, self.design.n_predictors
+        leverages = design.leverages(matrix).reshape(count, count, design.n)
+        steps, slopes = _DIFFERENCE * self.family.widths(design.response, eta), []
+        for k, step in enumerate(steps):
+            shift = (steps * (np.arange(count) == k)[:, None]).ravel()
+            change = self.weights(eta + shift) - self.weights(eta - shift)
+            slopes.append((leverages * change).sum(axis=(0, 1)) / (2 * step))
+        return design.scores(np.concatenate(slopes)), leverages
+
+    def deviance(self, eta: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            total = -2 * self.family.log_likelihoods(self.design.response, eta, 1.0).sum()
+        return float(total) if np.isfinite(total) else np.inf
+
+    def predictor(self, coef: np.ndarray) -> np.ndarray:
+        return self.design.predictor(coef) + self.design.offset
+
+    def score(self, eta: np.ndarray) -> np.ndarray:
+        return self.design.scores(self.family.rows(self.design.response, eta)[1].ravel())
+
+    def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
+        return Quadratic(self.gram(eta), coef, self.score(eta), self.deviance(eta), eta, -np.inf)
+
+    def at_null(self) -> Quadratic:
+        """At the intercepts, or what comes closest to them among the orthonormal fixed columns."""
+        design, weights = self.design, self.design.response.weights
+        null = self.family.null_predictor(design.response) - design.offset
+        coef = design.scores(null * np.tile(weights / weights.sum(), design.n_predictors))
+        coef[design.fixed_block.size :] = 0
+        return self.around(coef, self.predictor(coef))
+
+    def is_well_curved(self, model: Quadratic, penalty: np.ndarray) -> bool:
+        """Whether to trust Laplace's approximation: near a saddle log|A| falls without bound."""
+        if not self.observed:
+            return True
+        expected = GeneralIrls(self.design, observed=False).gram(model.eta)
+        gram = model.gram - Gram(_LEAST_SHARE * expected.rows, _LEAST_SHARE * expected.tail)
+        kept = np.flatnonzero(np.isfinite(penalty[: gram.head_size]))
+        tail, border = gram.tail + penalty[gram.head_size :], gram.border[kept]
+        matrix = gram.head[np.ix_(kept, kept)] + np.diag(penalty[kept]) - border / tail @ border.T
+        return bool((tail > 0).all() and not lapack.dpotrf(matrix)[1])
+
+    def mode(
+        self, model: Quadratic, penalty: np.ndarray, tolerance: float
+    ) -> tuple[Quadratic, bool]:
+        """By limited-memory BFGS from the information, which is renewed every few steps.
+
+        Fisher scoring alone converges slowly, and Newton's method meets indefinite Hessians.
+        """
+        coef, gram = np.where(np.isfinite(penalty), model.coef, 0), model.gram
+        eta, converged = self.predictor(coef), False
+        for _ in range(_MAX_ROUNDS):
+            coef, eta, converged = self._descend(coef, eta, Ridge(gram, penalty), tolerance)
+            if converged:
+                break
+            gram = GeneralIrls(self.design, observed=False).gram(eta)
+        return self.around(coef, eta), converged
+
+    def _descend(
+        self, coef: np.ndarray, eta: np.ndarray, ridge: Ridge, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        value = self.deviance(eta) + ridge.penalty @ coef**2
+        slope = (self.score(eta) - ridge.penalty * coef) * ridge.kept
+        history: list[tuple[np.ndarray, np.ndarray]] = []
+        for count in range(_STEPS_A_ROUND):
+            step = _direction(slope, history, ridge)
+            if step @ slope < max(tolerance, _ROUNDING * abs(value)):
+                return coef, eta, True
+            change = self.design.predictor(step)
+            for _ in range(_MAX_HALVINGS):
+                trial = self.deviance(eta + change) + ridge.penalty @ (coef + step) ** 2
+                if trial < value:
+                    break
+                step, change = step / 2, change / 2
+            else:  # at the limit of rounding error, unless the history misled
+                return coef, eta, count == 0
+            coef, eta, value, before = coef + step, eta + change, trial, slope
+            slope = (self.score(eta) - ridge.penalty * coef) * ridge.kept
+            if step @ (before - slope) > 0:
+                history.append((step, before - slope))
+        return coef, eta, False
+
+
+def _direction(
+    slope: np.ndarray, history: list[tuple[np.ndarray, np.ndarray]], ridge: Ridge
+) -> np.ndarray:
+    """V @ slope, with V updated by each earlier step and the fall in slope over it."""
+    if not history:
+        return ridge.solve(slope)
+    step, fall = history[-1]
+    along = step @ slope / (step @ fall)
+    direction = _direction(slope - along * fall, history[:-1], ridge)
+    return np.asarray(direction + (along - fall @ direction / (step @ fall)) * step)
