@@ -74,7 +74,7 @@ class Prediction:
         if not self._has_observations:
             raise GAMError(
                 'Limits for a new response need which="mean", and a family with a distribution,'
-                " which the quasi families lack."
+                " which the quasi-Poisson and quasi-binomial lack."
             )
         eta = self._value + self._offset
         return observation_limits(self._fit, self._values, eta, error, self._weights, alpha).T

@@ -163,7 +163,7 @@ def test_theta_is_open_until_it_is_set():
 
 
 @pytest.mark.parametrize(
-    "family", [sm.InverseGaussian(), sm.Binomial(sm.links.LogLog()), 3, "tweedie"]
+    "family", [sm.InverseGaussian(), sm.Binomial(sm.links.LogLog()), 3, "wishart"]
 )
 def test_what_is_not_offered_is_refused(family):
     with pytest.raises(GAMError, match=r"family|link"):

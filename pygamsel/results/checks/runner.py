@@ -110,7 +110,8 @@ def _warn(findings: Iterable[Finding]) -> None:
 def _advice(findings: Iterable[Finding], severity: Severity) -> list[str]:
     """Problems that share a remedy are told together, so that it is given once."""
     problems: dict[str, list[str]] = {}
-    for finding in findings:
-        if finding.severity == severity:
-            problems.setdefault(finding.remedy, []).append(finding.problem)
+    found = [finding for finding in findings if finding.severity == severity]
+    for finding in found:
+        fuller = [x.remedy for x in found if finding.remedy and x.remedy.startswith(finding.remedy)]
+        problems.setdefault(max(fuller, key=len, default=""), []).append(finding.problem)
     return [" ".join([*texts, remedy]).strip() for remedy, texts in problems.items()]

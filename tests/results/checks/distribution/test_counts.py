@@ -40,10 +40,9 @@ def test_trials_as_cbind_or_as_weights(checked, data, rng):
     both = np.column_stack([data.y, 20 - data.y])
     glm = sm.GLM(both, sm.add_constant(data.x), sm.families.Binomial()).fit()
     assert_allclose(fit.check().statistic["overdispersion"], glm.pearson_chi2 / glm.df_resid, 1e-5)
-    assert "re(row)" in said
+    assert 'family="beta_binomial"' in said
     assert checked("I(y / 20) ~ x", data, "binomial", weights=np.full(400, 20))[1] == said
-    mended = data.assign(row=range(len(data)))
-    assert not checked("cbind(y, 20 - y) ~ x + re(row)", mended, "binomial")[1]
+    assert not checked("cbind(y, 20 - y) ~ x", data, "beta_binomial")[1]
 
 
 def test_zeros_beyond_a_fitted_theta(checked, data, rng):
@@ -52,7 +51,15 @@ def test_zeros_beyond_a_fitted_theta(checked, data, rng):
     theta = fit.family.theta
     expected = stats.nbinom.pmf(0, theta, theta / (theta + fit.fittedvalues)).mean()
     assert_allclose(fit.check().statistic["excess zeros"], np.mean(data.y == 0) - expected)
-    assert "excess zeros" in said and "I(y > 0)" in said
+    assert "excess zeros" in said and "zero_inflated_negative_binomial" in said
+    assert not checked("y ~ x", data, "zero_inflated_negative_binomial")[1]
+    assert "zero_inflated_negative_binomial" in checked(["y ~ x", "scale ~ x"], data, "nb")[1]
+
+
+def test_counts_beyond_an_inflated_poisson(checked, data, rng):
+    data["y"] = rng.poisson(rng.gamma(1.5, np.exp(2 + data.x))) * (rng.random(400) < 0.7)
+    assert "zero_inflated_negative_binomial" in checked("y ~ x", data, "zero_inflated_poisson")[1]
+    assert not checked("y ~ x", data, "zero_inflated_negative_binomial")[1]
 
 
 def test_underdispersion_is_a_note(checked, data, rng):

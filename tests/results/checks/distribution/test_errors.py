@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from pygamsel import gam
-from pygamsel.families import Quantile
+from pygamsel.families import Gaussian, Quantile
 from pygamsel.results.checks.distribution.shape import TAILS, robust_variance
 from pygamsel.results.checks.distribution.spread import SpreadTests
 
@@ -22,9 +22,11 @@ def test_outliers_are_named_by_label_after_rows_are_dropped(checked, data):
     data.loc[["r0", "r1"], "x"] = np.nan
     data.loc[["r30", "r7"], "y"] = 40, -60
     fit, said = checked("y ~ s(x)", data)
-    assert "rows 'r7' and 'r30'" in said and "Quantile(0.5)" in said
+    assert "rows 'r7' and 'r30'" in said and 'family="t"' in said
     assert fit.check().passed.loc[[TAILS, "skewed errors"]].tolist() == [False, True]
     assert not checked("y ~ s(x)", data, Quantile(0.5))[1]
+    assert not checked("y ~ s(x)", data, "t")[1]
+    assert 'family="t"' in checked(["y ~ s(x)", "scale ~ 1"], data)[1]
 
 
 def test_a_harmless_outlier_is_a_note(checked, data):
@@ -61,10 +63,10 @@ def test_skew_is_scipys_and_the_logarithm_mends_it(checked, data, rng):
 @pytest.mark.parametrize(
     ("change", "remedy"),
     [
-        (lambda y: -y, "Quantile"),
-        (lambda y: y + 1000, "Quantile"),
+        (lambda y: -y, '"t"'),
+        (lambda y: y + 1000, '"t"'),
         (np.floor, '"nb"'),
-        (lambda y: np.maximum(y - 1, 0), "Tweedie"),
+        (lambda y: np.maximum(y - 1, 0), '"tweedie"'),
     ],
 )
 def test_the_remedy_for_skew_suits_the_response(checked, data, rng, change, remedy):
@@ -88,9 +90,16 @@ def test_unequal_spread_is_named_and_its_advice_runs(checked, data, rng, kind):
     data["y"] = rng.normal(3 * data.eta, spread)
     fit, said = checked("y ~ s(x) + dose", data)
     assert "unequal spread" in said and "'dose'" in said
+    formulas = eval(said.split("pass the list ")[1].split(".\n")[0], {"formula": fit.formula})
+    assert not checked(formulas, data, method="reml")[1]
+
+
+def test_without_a_formula_for_scale_the_advice_is_to_weight(checked, data, rng):
+    data["y"] = rng.normal(np.exp(3 + data.x), np.exp(2.5 * data.dose))
+    fit, _ = checked("y ~ x", data, Gaussian("log"))
     names = {"data": data, "fit": fit, "gam": gam}
     exec(fit.check().advice["unequal spread"].split("after: ")[1], names)
-    assert not checked("y ~ s(x) + dose", data, weights=names["sd"] ** -2)[1]
+    assert not checked("y ~ x", data, Gaussian("log"), weights=names["sd"] ** -2)[1]
 
 
 def test_the_spread_ratio_is_near_the_true_one(checked, rng):

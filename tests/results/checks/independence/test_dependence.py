@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from scipy.special import expit
 from statsmodels.tsa.stattools import acf
 
-from pygamsel import GAM, AssumptionWarning
+from pygamsel import AR1, GAM, AssumptionWarning
 from pygamsel.results.checks.independence.dependence import autocorrelation
 from pygamsel.results.checks.independence.groups import OneWayAnova
 
@@ -106,7 +106,9 @@ def test_neighbouring_rows_and_the_remedy(checked, data, rng):
     data["y"] = data.eta + autoregressive(rng, 400)
     fit, said = checked("y ~ s(x)", data)
     assert_allclose(fit.check().statistic["serial correlation"], acf(fit.resid_response)[1], 0.01)
-    term = re.search(r"add (s\(row, k=\d+\))", said)[1]
+    assert "correlation=pygamsel.AR1(None)" in said
+    assert not checked("y ~ s(x)", data, correlation=AR1(None))[1]
+    term = re.search(r"add (s\(row, k=\d+\))", checked("y ~ s(x)", data, "t")[1])[1]
     assert not checked(f"y ~ s(x) + {term}", data.assign(row=range(len(data))))[1]
 
 
