@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pygamsel.design import Design
 from pygamsel.errors import GAMError
 from pygamsel.families.lookup import EXPONENTIAL
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.general.estimator import GeneralEstimator
-from pygamsel.fitting.general.profile import with_best_power
+from pygamsel.fitting.general.profile import at_best_power
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.reml.estimator import MAX_ROUNDS, RemlEstimator
 from pygamsel.fitting.runtime import Runtime
@@ -61,6 +61,5 @@ class Reml(Method):
         kind = GeneralEstimator if design.family.is_general else RemlEstimator
         estimator = kind(self.tune, self.gamma, self.unconditional, self.max_iter)
         if design.family.name == "tweedie" and design.family.estimates_shape:
-            design = with_best_power(design)
-            return replace(estimator.fit(design, runtime), family=design.family)
+            return at_best_power(design, lambda shaped: estimator.fit(shaped, runtime))
         return estimator.fit(design, runtime)

@@ -13,7 +13,9 @@ from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.general.constants import Constants
 from pygamsel.fitting.general.mode import GeneralIrls
 from pygamsel.fitting.general.outer import GeneralOuterIteration
+from pygamsel.fitting.reml.criteria import Point
 from pygamsel.fitting.reml.estimator import RemlEstimator
+from pygamsel.fitting.reml.outer import Optimum
 from pygamsel.fitting.reml.parameters import diagonalise
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE
@@ -51,11 +53,23 @@ class GeneralEstimator(RemlEstimator):
                 'The fit has not converged. Raise max_iter, drop terms, or use method="bayes".',
                 ConvergenceWarning,
             )
-        estimate = self._estimate(merged, optimum, rotation)
+        is_smooth_mean = design.n_predictors == 1 and len(merged.blocks) > 1
+        is_steadied = irls.observed and is_smooth_mean and not isinstance(irls.family, Categorical)
+        reported = _with_expected_information(optimum) if is_steadied else optimum
+        estimate = self._estimate(merged, reported, rotation)
         if irls.family.estimates_shape:
             constants = Constants(irls, optimum.point)
             estimate = _with_constants(estimate, rotation @ constants.jacobian, constants.root)
         return _with_all_blocks(estimate, design)
+
+
+def _with_expected_information(optimum: Optimum) -> Optimum:
+    """Outliers have negative observed weights, which would make a curve's band erratic."""
+    irls, criterion = replace(optimum.irls, observed=False), optimum.point.criterion
+    model = replace(criterion.model, gram=irls.gram(criterion.model.eta))
+    return replace(
+        optimum, irls=irls, point=Point(replace(criterion, model=model), optimum.point.rho)
+    )
 
 
 def _with_one_fixed_block(design: Design) -> Design:

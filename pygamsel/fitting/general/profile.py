@@ -12,7 +12,9 @@ from pygamsel.design import Design
 from pygamsel.design.correlation import Lags, whiten
 from pygamsel.families import Tweedie
 from pygamsel.families.tweedie import POWERS
+from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.reml.refit import pilot
+from pygamsel.fitting.uncertainty import Normal
 
 _POWER_TOLERANCE = 1e-3
 _MAX_FISHER_Z = 4.0  # a correlation of 0.9993
@@ -20,11 +22,29 @@ _Z_TOLERANCE, _PILOT_Z_TOLERANCE = 1e-4, 0.02
 _PILOT_CURVES = 8  # columns of a selected curve, in a pilot for another method
 
 
-def with_best_power(design: Design) -> Design:
+def at_best_power(design: Design, fit: Callable[[Design], Estimate]) -> Estimate:
+    """Tweedie's power and scale are estimated together, so the scale is REML's, not Pearson's."""
+    scales = {}
+
     def at(power: float) -> Design:
         return replace(design, family=Tweedie(power, design.family.link))
 
-    return at(_minimiser(lambda power: pilot(at(power)).value, POWERS, _POWER_TOLERANCE))
+    def criterion(power: float) -> float:
+        optimum = pilot(at(power))
+        scales[power] = optimum.scale
+        return optimum.value
+
+    power = _minimiser(criterion, POWERS, _POWER_TOLERANCE)
+    estimate = fit(at(power))
+    normal, ratio = estimate.uncertainty, scales[power] / estimate.scale
+    assert isinstance(normal, Normal) and estimate.block_sd is not None
+    return replace(
+        estimate,
+        family=at(power).family,
+        scale=scales[power],
+        block_sd=estimate.block_sd * np.sqrt(ratio),
+        uncertainty=replace(normal, root=normal.root * np.sqrt(ratio), extra=normal.extra * ratio),
+    )
 
 
 def best_correlation(design: Design, lags: Lags, *, roughly: bool) -> float:

@@ -96,10 +96,10 @@ def test_unequal_spread_is_named_and_its_advice_runs(checked, data, rng, kind):
 
 def test_without_a_formula_for_scale_the_advice_is_to_weight(checked, data, rng):
     data["y"] = rng.normal(np.exp(3 + data.x), np.exp(2.5 * data.dose))
-    fit, _ = checked("y ~ x", data, Gaussian("log"))
+    fit, _ = checked("y ~ x + dose", data, Gaussian("log"))
     names = {"data": data, "fit": fit, "gam": gam}
     exec(fit.check().advice["unequal spread"].split("after: ")[1], names)
-    assert not checked("y ~ x", data, Gaussian("log"), weights=names["sd"] ** -2)[1]
+    assert not checked("y ~ x + dose", data, Gaussian("log"), weights=names["sd"] ** -2)[1]
 
 
 def test_the_spread_ratio_is_near_the_true_one(checked, rng):
