@@ -35,10 +35,9 @@ def test_the_same_bases_give_mgcvs_fit(name):
     assert_allclose(constants(fit.family), expected["theta"], rtol=1e-3)
     assert_allclose(fit.inclusion_table()["edf"], expected["edf"], atol=0.01)
     assert fit.scale == pytest.approx(expected["scale"], rel=1e-3)
-    if name == "ocat":  # ours allow for the error of the cut points
-        assert (errors >= expected["se"]).all()
-    else:
-        assert_allclose(errors, expected["se"], rtol=0.01)
+    # Ours add the error of the constants, which mgcv takes as known. Cut points matter most.
+    widening = errors / expected["se"] - 1
+    assert -1e-3 < widening.min() <= widening.max() < {"ocat": 0.2, "scat": 0.05}.get(name, 0.01)
 
 
 def test_ar1_with_gaps_and_unsorted_groups_is_nlmes():
