@@ -65,6 +65,12 @@ class Design:
         rows = (self.to_terms[[k]].nonzero()[1] for k in range(self.n_predictors))
         return np.array([row.min() if len(row) else -1 for row in rows], np.int64)
 
+    @cached_property
+    def column_predictors(self) -> np.ndarray:
+        """For each column, the predictor that it adds to."""
+        owners = [np.full(x.size, x.predictor) for x in self._evaluate(slice(0, 1))]
+        return np.asarray(np.concatenate(owners)[abs(self.mixing).argmax(axis=0)]).ravel()
+
     @property
     def offset(self) -> np.ndarray:
         """Of all predictors, to be added to `predictor`."""

@@ -22,8 +22,11 @@ _LEAST_SHARE = 0.1  # of the expected curvature, which the observed must have in
 class GeneralIrls(Irls):
     """`Irls` with a matrix of weights for each row, and -2 log-likelihood as the deviance.
 
-    W is the observed information if `observed`, and otherwise the expected.
+    W is the observed information if `observed`, and otherwise the expected. `tilt` is a slope
+    that is taken off the score, so that the mode is that of l(b) - tilt'b.
     """
+
+    tilt: np.ndarray | float = 0.0
 
     @property
     def family(self) -> GeneralFamily:
@@ -59,7 +62,8 @@ class GeneralIrls(Irls):
         return self.design.predictor(coef) + self.design.offset
 
     def score(self, eta: np.ndarray) -> np.ndarray:
-        return self.design.scores(self.family.rows(self.design.response, eta)[1].ravel())
+        scores = self.family.rows(self.design.response, eta)[1]
+        return self.design.scores(scores.ravel()) - self.tilt
 
     def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
         return Quadratic(self.gram(eta), coef, self.score(eta), self.deviance(eta), eta, -np.inf)
@@ -102,7 +106,10 @@ class GeneralIrls(Irls):
     def _descend(
         self, coef: np.ndarray, eta: np.ndarray, ridge: Ridge, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        value = self.deviance(eta) + ridge.penalty @ coef**2
+        def misfit(coef: np.ndarray, eta: np.ndarray) -> float:
+            return float(self.deviance(eta) + coef @ (ridge.penalty * coef + 2 * self.tilt))
+
+        value = misfit(coef, eta)
         slope = (self.score(eta) - ridge.penalty * coef) * ridge.kept
         history: list[tuple[np.ndarray, np.ndarray]] = []
         for count in range(_STEPS_A_ROUND):
@@ -111,7 +118,7 @@ class GeneralIrls(Irls):
                 return coef, eta, True
             change = self.design.predictor(step)
             for _ in range(_MAX_HALVINGS):
-                trial = self.deviance(eta + change) + ridge.penalty @ (coef + step) ** 2
+                trial = misfit(coef + step, eta + change)
                 if trial < value:
                     break
                 step, change = step / 2, change / 2

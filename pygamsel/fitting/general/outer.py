@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.families import Multinomial
+from pygamsel.families.general.paired import PairedFamily
 from pygamsel.fitting.general.constants import Constants
 from pygamsel.fitting.general.mode import GeneralIrls
 from pygamsel.fitting.reml.criteria import Criterion, Point
@@ -44,6 +44,9 @@ class GeneralOuterIteration:
     They first take A from the expected information, which is positive at any lambda. Without
     sel() they go on with the observed information, which gives the criterion of Wood, Pya and
     Säfken (2016), for as long as that stays well away from singular.
+
+    In the first stage the coefficients of a scale minimise the criterion, log|A| included, as a
+    constant scale does. At the joint mode a flexible mean would drive the scale to zero.
     """
 
     penalties: SmoothingParameters
@@ -55,10 +58,12 @@ class GeneralOuterIteration:
         irls = GeneralIrls(design, observed=False)
         model = irls.at_null()
         low, rho, high = self.penalties.landmarks(model.gram.diagonal, design.n)
-        if not isinstance(design.family, Multinomial):
-            # A scale that is free before the mean has settled would absorb the mean's misfit.
-            waits = np.array([x.selected and x.predictor > 0 for x in design.blocks])
-            rho[waits[self.penalties.block] & self.penalties.alone & (low < high)] = np.inf
+        # A scale that is free before the mean has settled would absorb the mean's misfit.
+        is_paired, is_wide = isinstance(design.family, PairedFamily), design.size > 2 * design.n
+        waits = [x.selected and (is_wide or (is_paired and x.predictor > 0)) for x in design.blocks]
+        rho[np.array(waits)[self.penalties.block] & self.penalties.alone & (low < high)] = np.inf
+        if _has_scale_predictor(design):
+            irls = self._tilted(irls, self._linearise(irls, self._point(design, model, rho))[0])[0]
         best = self._settle(irls, model, rho, _EXPECTED)
         best = self._rounds(best, (low, high), _EXPECTED, max_iter, tick)
         if any(block.selected for block in design.blocks):
@@ -80,13 +85,17 @@ class GeneralOuterIteration:
         (low, high), radius = bounds, stage.radius
         for _ in range(max_iter):
             tick(1)
-            irls, rho, (start, leverages) = best.irls, best.point.rho, self._linearise(best)
+            irls, rho = best.irls, best.point.rho
             assert isinstance(irls, GeneralIrls)
+            start, leverages = self._linearise(irls, best.point)
+            value = start.value
+            if _has_scale_predictor(irls.design) and not stage.observed:
+                irls, start = self._tilted(irls, start)
             near = np.where(np.isinf(rho), high, rho)
             floor = np.where(np.isinf(rho), low, np.maximum(low, near - radius))
             ceiling = np.minimum(high, near + radius)
             point, done = search(start.criterion, rho, floor, ceiling, stage.tolerance / 10)
-            gain = start.value - point.value
+            gain = value - point.value
             if irls.family.estimates_shape:
                 constants = Constants(irls, start)
                 step, more = constants.newton_step(leverages, min(radius, _MAX_CONSTANT_STEP))
@@ -110,20 +119,37 @@ class GeneralOuterIteration:
         """Iterate from `model` to the mode at `rho`, and evaluate the criterion there."""
         design, penalty, gamma = irls.design, self.penalties.diagonal(rho), self.gamma
         model, converged = irls.mode(model, penalty, stage.mode_tolerance)
-        fixed, drift = design.fixed_block.size, np.zeros(design.size)
-        criterion = Criterion(self.name, model, self.penalties, design.n, fixed, gamma, None, drift)
-        point, integrated = Point(criterion, rho), fixed if self.name == "reml" else 0
+        point = self._point(design, model, rho)
+        integrated = design.fixed_block.size if self.name == "reml" else 0
         roughness = point.ridge.penalty @ model.coef**2
         value = (model.deviance + roughness) / (2 * gamma) + point.complexity
         value -= integrated / 2 * np.log(2 * np.pi / gamma)
         value = value if irls.is_well_curved(model, penalty) else np.inf
         return Optimum(irls, point, float(value), 1.0, converged)
 
-    def _linearise(self, at: Optimum) -> tuple[Point, np.ndarray]:
+    def _point(self, design: Design, model: Quadratic, rho: np.ndarray) -> Point:
+        fixed, drift = design.fixed_block.size, np.zeros(design.size)
+        sizes = design.n, fixed, self.gamma
+        return Point(Criterion(self.name, model, self.penalties, *sizes, None, drift), rho)
+
+    def _tilted(self, irls: GeneralIrls, point: Point) -> tuple[GeneralIrls, Point]:
+        """The same criterion, with the drift along the scale's coefficients moved to the score."""
+        criterion, design = point.criterion, irls.design
+        is_scale = design.column_predictors == 1
+        moved = self.gamma * criterion.drift * is_scale
+        model = replace(criterion.model, score=criterion.model.score - moved)
+        criterion = replace(criterion, model=model, drift=criterion.drift * ~is_scale)
+        return replace(irls, tilt=irls.tilt + moved), Point(criterion, point.rho)
+
+    def _linearise(self, irls: GeneralIrls, point: Point) -> tuple[Point, np.ndarray]:
         """The point again, under the criterion that has the weights' drift; and the leverages."""
-        point = at.point
         inverse, profiled, head = point.ridge.inverse(), point.profiled, point.ridge.head_size
         inverse -= Gram(profiled[:head] @ profiled.T, (profiled[head:] ** 2).sum(axis=1))
         half = Gram(inverse.rows / 2, inverse.tail / 2)
-        drift, leverages = at.irls.drift(point.criterion.model.eta, half)
-        return Point(replace(point.criterion, drift=drift), point.rho), leverages
+        drift, leverages = irls.drift(point.criterion.model.eta, half)
+        criterion = replace(point.criterion, drift=drift - irls.tilt / self.gamma)
+        return Point(criterion, point.rho), leverages
+
+
+def _has_scale_predictor(design: Design) -> bool:
+    return isinstance(design.family, PairedFamily) and "scale" in design.family.predictors
