@@ -51,3 +51,9 @@ def test_the_example_of_a_new_family(tmp_path):
     for method in ("boost", "gamsel"):
         fitted = gam("y ~ sel(s(x) + s(z))", data, family, method, n_jobs=1).predict(which="linear")
         assert np.std(fitted - np.sin(6 * data.x)) < 0.2
+
+
+@pytest.mark.filterwarnings("ignore::pygamsel.GAMWarning")
+@pytest.mark.parametrize("page", ["auto.md", "spread.md", "classes.md", "correlation.md"])
+def test_the_examples_of_responses_run(page):
+    exec("\n".join(python_blocks(page)), {})

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.ensemble import AdaBoostClassifier, BaggingClassifier, BaggingRegressor
 from sklearn.model_selection import GridSearchCV, cross_val_score
-from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import (
@@ -92,7 +91,9 @@ def test_search_over_a_pipeline(data):
 def test_three_classes(data):
     X, y = data
     labels = np.digitize(y, [-0.5, 1])
-    model = OneVsRestClassifier(GAMClassifier("s(a) + s(y) + g")).fit(X, labels)
+    model = GAMClassifier("s(a) + s(y) + g").fit(X, labels)
+    expected = gam("c ~ s(a) + s(y) + g", X.assign(c=labels), "multinomial").fittedvalues
+    np.testing.assert_allclose(model.predict_proba(X), expected, atol=1e-10)
     assert model.score(X, labels) > 0.75
 
 

@@ -168,6 +168,7 @@ def whiten(design: Design, lags: Lags, rho: float) -> Design:
         values={**design.values, **lagged, _CARRIED: Numeric(carried)},
         bases=tuple(_Whitened(x, b >= first_index) for b, x in enumerate(design.bases)),
         blocks=tuple(replace(x, indexed=x.indexed and is_nested) for x in design.blocks),
+        is_whitened=True,
     )
 
 

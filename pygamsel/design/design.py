@@ -49,6 +49,7 @@ class Design:
     terms: tuple[Term, ...]
     origin: np.ndarray | None = None  # after `take`: each row's position in the model's data
     basis_predictors: tuple[int, ...] = ()  # for each basis, if there are several predictors
+    is_whitened: bool = False  # for correlated errors: blocks are neither diagonal nor centred
 
     @property
     def n_predictors(self) -> int:

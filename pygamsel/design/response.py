@@ -13,7 +13,7 @@ from pygamsel.formula import Factor, ModelFrame, Numeric, Values
 from pygamsel.formula.data.factors import as_factor, recode, seen_levels
 from pygamsel.terms.rows import codes
 
-MAX_CLASSES = {"ordinal": 100, "multinomial": 30}
+MAX_CLASSES = {"ordinal": 50, "multinomial": 30}
 
 
 def read_response(

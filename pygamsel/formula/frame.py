@@ -173,7 +173,7 @@ def _is_ordered(response: Node, table: Table) -> bool:
     if response.kind != "name" or response.value not in table:
         return response.calls("ordered", "as.ordered", "cut")
     dtype = getattr(table.raw_column(response.value), "dtype", None)
-    return bool(getattr(dtype, "ordered", False)) or type(dtype).__name__ == "Enum"
+    return bool(getattr(dtype, "ordered", False))
 
 
 def _listed(formula: Any) -> list[Any]:

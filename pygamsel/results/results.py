@@ -312,8 +312,8 @@ class GAMResults:
         >>> from pygamsel import gam
         >>> fit = gam(["foodexp ~ income", "scale ~ log(income)"], engel.load_pandas().data)
         >>> fit.predict_quantiles({"income": [500, 1500]}, [0.1, 0.9]).round(-1).to_numpy()
-        array([[ 300.,  410.],
-               [ 730., 1130.]])
+        array([[ 300.,  400.],
+               [ 750., 1120.]])
         """
         return predict_quantiles(self._fit, data, q, offset, weights)
 

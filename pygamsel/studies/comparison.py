@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -82,7 +82,7 @@ class Comparison:
 
 
 def compare(
-    formula: str,
+    formula: str | Sequence[str],
     data: Any,
     family: str | Family | Any = "gaussian",
     methods: Methods | None = None,

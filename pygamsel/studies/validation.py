@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ class Validation:
 
     def __init__(
         self,
-        formula: str,
+        formula: str | Sequence[str],
         data: Any,
         family: Any,
         keywords: dict[str, Any],
@@ -38,13 +38,16 @@ class Validation:
         seed: int,
     ) -> None:
         model = GAM(formula, data, family, **keywords)
-        self.formula, self.family, self.seed = formula, model.family, seed
+        self.family, self.seed = model.family, seed
+        if self.family.name == "tweedie" and self.family.estimates_shape:
+            self.family = model.fit("reml", check=False).family  # one power for all methods
         self.table, self.frame = model._data, model._compiled.frame
+        self.formulas = [spec.text for spec in (self.frame.spec, *self.frame.further)]
         design, kept = model._compiled.design, self.frame.kept
         self.response = design.response
         # Only what the formula names, since the caller's other variables need not pickle.
         names, context = (
-            {*re.findall(r"\w+", formula), *self.frame.table.names},
+            {*re.findall(r"\w+", " ".join(self.formulas)), *self.frame.table.names},
             keywords["context"],
         )
         self.keywords = keywords | {"context": {x: context[x] for x in names if x in context}}
@@ -58,7 +61,7 @@ class Validation:
         self.shares = self.sizes / self.sizes.sum()
 
     def __str__(self) -> str:
-        formula = textwrap.shorten(self.formula, 100, placeholder=" ...")
+        formula = textwrap.shorten("; ".join(self.formulas), 100, placeholder=" ...")
         loss = "cross-validated partial" if self.family.couples_rows else "held-out"
         rows = f"{len(self.labels):,} rows, {self.count} folds"
         return f"{formula}\n{self.family.name}, {rows}; loss is the mean {loss} deviance"
@@ -67,7 +70,10 @@ class Validation:
         return self._fit(entry, self.table, self.keywords, self.groups)
 
     def predictor(self, entry: Entry, fold: int) -> np.ndarray:
-        """From a fit without this fold: on its rows, or on all where the loss couples them."""
+        """From a fit without this fold: on its rows, or on all where the loss couples them.
+
+        A general family's constants differ between fits, so it gives each row's deviance instead.
+        """
         is_training = self.labels != fold
         rows = self.frame.kept[is_training]
         table, keywords = self.table.take(rows), dict(self.keywords)
@@ -85,7 +91,14 @@ class Validation:
         )
         scored = ~is_training | self.family.couples_rows
         offset = None if keywords["offset"] is None else self._vector("offset")[scored]
-        return fit.predict(self.frame.table.take(scored), "linear", offset).to_numpy()
+        eta = fit.predict(self.frame.table.take(scored), "linear", offset).to_numpy()
+        if not self.family.is_general:
+            return eta
+        if getattr(fit.family, "classes", ()) != getattr(self.family, "classes", ()):
+            raise GAMError(
+                "A fold holds all rows of a class. Use more folds, or merge rare classes."
+            )
+        return -2 * fit.family.log_likelihoods(self.response.take(scored), eta.T.ravel(), 1.0)
 
     def losses(self, predictors: Mapping[str, list[np.ndarray]]) -> dict[str, np.ndarray]:
         """Each method's mean deviance in each fold, from its `predictor`s."""
@@ -99,14 +112,14 @@ class Validation:
         options = {"seed": self.seed, "n_jobs": 1, "progress": False, "check": False}
         own = {"groups": groups} if "groups" in method_class(entry.method).row_options else {}
         own |= entry.options
-        return gam(self.formula, table, self.family, entry.method, **keywords, **options, **own)
+        return gam(self.formulas, table, self.family, entry.method, **keywords, **options, **own)
 
     def _vector(self, name: str) -> np.ndarray:
         return read_argument(self.keywords[name], name, self.table)[1].values[self.frame.kept]
 
     def _with_common_shape(self, predictors: Mapping[str, list[np.ndarray]]) -> Family:
         """Deviances at different shapes do not compare. This one suits the median prediction."""
-        if not self.family.estimates_shape or not predictors:
+        if self.family.is_general or not self.family.estimates_shape or not predictors:
             return self.family
         rows = np.concatenate([np.flatnonzero(self.labels == k) for k in range(self.count)])
         eta = np.nanmedian([np.concatenate(etas) for etas in predictors.values()], axis=0)
@@ -114,6 +127,8 @@ class Validation:
 
     def _deviance(self, family: Family, fold: int, eta: np.ndarray) -> float:
         held = self.labels == fold
+        if family.is_general:
+            return float(eta.sum())
         if not family.couples_rows:
             with np.errstate(all="ignore"):  # the caller reports a loss that is not finite
                 return float(family.deviances(self.response.take(held), eta).sum())

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-MIN_Z = 2.0  # the mean's distance from the location, in standard errors, that counts as skew
+# The mean's distance from the location counts as skew from so many standard errors. One that is
+# a negligible share of the scale needs more.
+_MIN_Z, _NEGLIGIBLE, _MIN_Z_IF_NEGLIGIBLE = 2.0, 0.03, 3.3
 _KNOTS = 101
 
 
@@ -35,7 +37,8 @@ class SkewedErrors:
         # The location has itself followed the errors, as far as their influence on it goes.
         surplus = errors - says * errors / max(np.mean(says * (2 * df * says / (df + 1) - 1)), 0.1)
         spread = surplus.std() / np.sqrt(len(errors))
-        if not abs(errors.mean()) > MIN_Z * spread:
+        distance = abs(surplus.mean())
+        if not distance > spread * (_MIN_Z if distance > _NEGLIGIBLE else _MIN_Z_IF_NEGLIGIBLE):
             return None
         levels = ndtr(np.linspace(-1, 1, _KNOTS) * ndtri(1 - 1 / (len(errors) + 1)))
         observed = np.quantile(errors, levels, method="weibull") + 1e-9 * np.linspace(-1, 1, _KNOTS)

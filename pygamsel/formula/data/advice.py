@@ -23,6 +23,7 @@ _LOOSE_NUMBER = re.compile(
     r"\s*[-\u2212+<>$€£(]{0,2}\s?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?[%°€$A-Za-zµ/)]{0,6}\s*"
 )
 _PUNCTUATED = re.compile(r"\s*[-+]?(\d+,\d+|\d{1,3}([.,'\u2019\s]\d{3})+([.,]\d+)?)\s*")
+_ENUMERATED = re.compile(r"\d\d?[.)] \D+")  # as in "2. Married"
 _PLAIN_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{4}.*")
 
 
@@ -64,6 +65,8 @@ def _conversion(table: Table, name: str) -> Conversion | None:
         return None
     sample = _sample(column.levels)
     if not _most(re.search(r"\d", text) for text in sample if not _is_mark(text)):
+        return None
+    if all(map(_ENUMERATED.fullmatch, sample)):  # which spares the readers' time
         return None
     conversion = _read(sample)
     return _read(column.levels) if conversion and len(sample) < len(column.levels) else conversion

@@ -47,7 +47,9 @@ def _from_polars(column: Any) -> Any:
     """Without `to_pandas`, which needs pyarrow."""
     dtype = column.dtype
     if hasattr(dtype, "categories") and type(dtype).__name__ == "Enum":
-        return pd.Series(pd.Categorical(column.to_numpy(), dtype.categories.to_list()))
+        return pd.Series(
+            pd.Categorical(column.to_numpy(), dtype.categories.to_list(), ordered=True)
+        )
     if dtype.is_integer() and column.null_count():
         integers = column.fill_null(0).to_numpy()
         return pd.Series(pd.arrays.IntegerArray(integers, column.is_null().to_numpy()))

@@ -137,9 +137,11 @@ class CheckInputs:
 
     @cached_property
     def _expected(self) -> np.ndarray:
-        if isinstance(self.family, Categorical):  # at the estimate, which spares averaging draws
-            return np.asarray(np.arange(len(self.family.classes)) @ self.family.mean(self.fit.eta))
-        return expected(self.fit)
+        """At the estimate, which spares averaging a sampler's draws."""
+        if self.family.couples_rows:
+            return expected(self.fit)
+        mean = self.family.mean(self.fit.eta)
+        return np.arange(len(mean)) @ mean if isinstance(self.family, Categorical) else mean
 
     @cached_property
     def has_frequency_weights(self) -> bool:

@@ -25,8 +25,7 @@ from pygamsel.formula import Values
 from pygamsel.results.state.coefficients import Coefficients, coefficients
 from pygamsel.results.state.hazard import BaselineHazard
 from pygamsel.results.state.inclusion_sets import InclusionSet, find_sets
-from pygamsel.results.state.joint_draws import JointDraws
-from pygamsel.results.state.posterior_mean import averages_draws, posterior_chances, posterior_mean
+from pygamsel.results.state.posterior_mean import averages_draws, posterior_mean
 from pygamsel.results.state.sketch import Sketch, sketches_of
 from pygamsel.results.state.solution import TermSolution, term_solution
 from pygamsel.results.state.structure import Structure
@@ -189,11 +188,8 @@ def mean_at(fit: Fit, values: Mapping[str, Values], eta: np.ndarray) -> np.ndarr
     For classes it is the chance of each, on a first axis.
     """
     if fit.averages_draws and isinstance(fit.uncertainty, Draws):
-        if fit.structure.family.is_general:
-            draws = JointDraws.of(fit.structure, fit.solution, fit.uncertainty)
-            return posterior_chances(draws, values, eta)
-        errors = fit.uncertainty.coef - fit.solution.coef[:, None]
-        return posterior_mean(fit.structure, errors, values, eta)
+        rows = fit.compiled.design.n if isinstance(fit, FullFit) else fit.statistics.nobs
+        return posterior_mean(fit.structure, fit.solution, fit.uncertainty, rows, values, eta)
     return fit.structure.family.mean(eta)
 
 

@@ -17,6 +17,9 @@ from pygamsel.results.state.term_sum import CHUNK_ENTRIES, predictor_errors
 
 NORMAL_DRAWS, MIN_NORMAL_DRAWS = 2000, 200
 _MAX_ENTRIES = 20_000_000  # of the coefficients' draws
+# A constant with a larger standard error lies where the likelihood levels off, as the degrees of
+# freedom of normal errors do. Normal draws would reach values that the data rule out.
+_MAX_FREE_ERROR = 1.0
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,10 @@ class JointDraws:
             count = int(np.clip(_MAX_ENTRIES // size, MIN_NORMAL_DRAWS, NORMAL_DRAWS))
             shared, own = rng.standard_normal((rank, count)), rng.standard_normal((size, count))
             errors = uncertainty.root @ shared + np.sqrt(uncertainty.extra)[:, None] * own
-            free = (
-                family.free[:, None] + spread.root @ shared if isinstance(spread, Normal) else None
-            )
+            free = None
+            if isinstance(spread, Normal):
+                is_sharp = np.linalg.norm(spread.root, axis=1, keepdims=True) < _MAX_FREE_ERROR
+                free = family.free[:, None] + is_sharp * spread.root @ shared
         families = [family] * errors.shape[1] if free is None else map(family.with_free, free.T)
         return cls(structure, errors, tuple(_with_uncertain_skew(x, rng) for x in families))
 

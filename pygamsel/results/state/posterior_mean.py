@@ -17,8 +17,12 @@ from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.uncertainty import Draws
 from pygamsel.formula import Values
 from pygamsel.results.state.joint_draws import JointDraws
+from pygamsel.results.state.solution import TermSolution
 from pygamsel.results.state.structure import Structure
 from pygamsel.results.state.term_sum import TermSum
+
+# After so many training rows the posterior is narrow, and a few centred draws give its spread.
+_MANY_ROWS, _FEW_DRAWS = 50_000, 32
 
 
 def averages_draws(family: Family, estimate: Estimate) -> bool:
@@ -28,20 +32,25 @@ def averages_draws(family: Family, estimate: Estimate) -> bool:
 
 
 def posterior_mean(
-    structure: Structure, errors: np.ndarray, values: Mapping[str, Values], eta: np.ndarray
+    structure: Structure,
+    solution: TermSolution,
+    draws: Draws,
+    training_rows: int,
+    values: Mapping[str, Values],
+    eta: np.ndarray,
 ) -> np.ndarray:
-    """`errors` has a column a draw: its coefficients less those that gave `eta`."""
-    mean = np.empty(len(eta))
-    for rows, matrix in TermSum.everything(structure).matrices(values, len(eta), errors.shape[1]):
+    """For classes it is the chance of each, on a first axis."""
+    errors, picked = draws.coef - solution.coef[:, None], np.arange(draws.coef.shape[1])
+    if training_rows >= _MANY_ROWS and len(picked) > _FEW_DRAWS:
+        picked = np.linspace(0, len(picked) - 1, _FEW_DRAWS).round().astype(int)
+        errors = errors[:, picked] - errors[:, picked].mean(axis=1, keepdims=True)
+    mean = np.empty_like(structure.family.mean(eta))
+    if structure.family.is_general:
+        families = JointDraws.of(structure, solution, draws).families
+        joint = JointDraws(structure, errors, tuple(families[i] for i in picked))
+        for rows, own in joint.chunks(values, eta, lambda family, x, _: family.mean(x), len(mean)):
+            mean[:, rows] = own.mean(axis=0)
+        return mean
+    for rows, matrix in TermSum.everything(structure).matrices(values, len(eta), len(picked)):
         mean[rows] = structure.family.mean(eta[rows, None] + matrix @ errors).mean(axis=1)
     return mean
-
-
-def posterior_chances(
-    draws: JointDraws, values: Mapping[str, Values], eta: np.ndarray
-) -> np.ndarray:
-    """Classes x rows."""
-    chances = draws.families[0].mean(eta)
-    for rows, own in draws.chunks(values, eta, lambda family, x, _: family.mean(x), len(chances)):
-        chances[:, rows] = own.mean(axis=0)
-    return chances

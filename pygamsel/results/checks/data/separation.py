@@ -30,7 +30,8 @@ def check_separation(inputs: CheckInputs) -> Iterator[Finding]:
     if inputs.family.name not in _FAMILIES or not inputs.covariates:
         return
     assumption, measure = "separation", "levels or covariates that settle the outcome"
-    if inputs.is_binary and (splitters := _splitters(inputs)):
+    splitters = _splitters(inputs) if inputs.is_binary else _class_splitters(inputs)
+    if splitters:
         problem = f"Complete separation: the outcome follows from {listed(splitters)}, {_UNBOUNDED}"
         remedy = "See whether a covariate was derived from the outcome, and if so leave it out."
         yield Finding(assumption, measure, len(splitters), Severity.SERIOUS, problem, remedy)
@@ -68,6 +69,18 @@ def _splitters(inputs: CheckInputs) -> list[str]:
         is_nested = any(block.indexed for block in inputs.design.blocks)
         return [] if is_nested else _factors_that_split(inputs) or ["the covariates together"]
     return names
+
+
+def _class_splitters(inputs: CheckInputs) -> list[str]:
+    """The fit, if it gives every row's own class more than an even chance."""
+    family = inputs.family
+    if not isinstance(family, Ordinal | Multinomial) or inputs.n < MIN_OF_EACH * len(
+        family.classes
+    ):
+        return []
+    low, high = family.tail_bounds(inputs.response, inputs.fit.eta, 1.0)
+    is_nested = any(block.indexed for block in inputs.design.blocks)
+    return ["the covariates together"] if (high - low > 0.5).all() and not is_nested else []
 
 
 def _factors_that_split(inputs: CheckInputs) -> list[str]:
