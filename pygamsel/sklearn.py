@@ -286,7 +286,9 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
         chances = self._predict(X, "mean")
         if chances.ndim == 1:
             return np.column_stack([1 - chances, chances])
-        fitted = pd.DataFrame(chances, columns=self.results_.family.classes)
+        family = self.results_.family
+        assert isinstance(family, Multinomial)  # it lacks any class whose rows had no weight
+        fitted = pd.DataFrame(chances, columns=list(family.classes))
         return fitted.reindex(columns=self.classes_.astype(str), fill_value=0.0).to_numpy(copy=True)
 
     def decision_function(self, X: Any) -> np.ndarray:

@@ -134,7 +134,7 @@ class Design:
         mixing, to_terms = self.mixing[rows] @ transform, self.to_terms @ transform
         return replace(kept, blocks=blocks, mixing=mixing, to_terms=to_terms)
 
-    def with_bases(self, stays: Sequence[bool]) -> Design:
+    def with_bases(self, stays: Sequence[bool] | np.ndarray) -> Design:
         """With only these bases. The caller drops the others' rows of `mixing`."""
         bases, owners = compress(self.bases, stays), compress(self.basis_predictors, stays)
         return replace(self, bases=tuple(bases), basis_predictors=tuple(owners))
@@ -195,7 +195,7 @@ class Design:
         raw, diagonal = np.zeros((raw_head, raw_size)), np.zeros(tail)
         for rows, pieces in self._chunks():
             spans, chunk = _spans(pieces), np.array(weights[:, :, rows])
-            is_linked = chunk.any(axis=2)
+            is_linked = np.asarray(chunk.any(axis=2))
             for a, left in enumerate(pieces[: len(pieces) - bool(tail)]):
                 for b in range(a, len(pieces)):
                     if is_linked[pair := (left.predictor, pieces[b].predictor)]:

@@ -43,7 +43,7 @@ class SkewedErrors:
         levels = ndtr(np.linspace(-1, 1, _KNOTS) * ndtri(1 - 1 / (len(errors) + 1)))
         observed = np.quantile(errors, levels, method="weibull") + 1e-9 * np.linspace(-1, 1, _KNOTS)
         mean = weights @ residuals / (weights @ scales)
-        knots = (tuple(x.tolist()) for x in (stdtrit(df, levels), observed))
+        knots = tuple(stdtrit(df, levels).tolist()), tuple(observed.tolist())
         return cls(*knots, float(mean), float(spread), float(scales.max()))
 
     def shift(self, scales: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ class Structure:
             compiled.event,
             compiled.formulas if has_several else (),
             compiled.term_predictors if has_several else (),
-            lags and replace(lags.correlation, rho=rho),
+            replace(lags.correlation, rho=rho) if lags else None,
         )
 
     @property
