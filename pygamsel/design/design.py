@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, groupby
@@ -114,6 +115,12 @@ class Design:
     @property
     def dense_size(self) -> int:
         return sum(block.size for block in self.blocks if not block.indexed)
+
+    def with_family(self, family: Family) -> Design:
+        """For another of the same predictors. Unlike `replace`, it keeps the evaluated bases."""
+        design = copy(self)
+        vars(design)["family"] = family
+        return design
 
     def take(self, rows: np.ndarray) -> Design:
         """The same columns on some rows. Blocks are diagonal only on all rows."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
@@ -23,10 +23,6 @@ class Constants:
     irls: GeneralIrls
     point: Point
 
-    def moved(self, change: np.ndarray) -> GeneralIrls:
-        family = self.irls.family.with_free(self.irls.family.free + change)
-        return replace(self.irls, design=replace(self.irls.design, family=family))
-
     @cached_property
     def _steps(self) -> np.ndarray:
         return _DIFFERENCE * np.eye(len(self.irls.family.free))
@@ -36,7 +32,7 @@ class Constants:
         return self.point.criterion.model.eta
 
     def _misfit(self, change: np.ndarray) -> float:
-        return self.moved(change).deviance(self._eta) / 2
+        return self.irls.moved(change).deviance(self._eta) / 2
 
     @cached_property
     def _misfits(self) -> np.ndarray:
@@ -48,7 +44,7 @@ class Constants:
     def _score_slopes(self) -> np.ndarray:
         """Coefficients x constants."""
         changes = [
-            self.moved(step).score(self._eta) - self.moved(-step).score(self._eta)
+            self.irls.moved(step).score(self._eta) - self.irls.moved(-step).score(self._eta)
             for step in self._steps
         ]
         return np.column_stack(changes) / (2 * _DIFFERENCE)
@@ -73,7 +69,7 @@ class Constants:
         """A step of at most `radius` on the criterion, and the gain that it promises."""
         criterion, family = self.point.criterion, self.irls.family
         weights = (
-            self.moved(step).weights(self._eta) - self.moved(-step).weights(self._eta)
+            self.irls.moved(step).weights(self._eta) - self.irls.moved(-step).weights(self._eta)
             for step in self._steps
         )
         change = np.diff(self._misfits, axis=0)[0] / criterion.gamma

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
 
 from pygamsel.families.general.base import GeneralFamily
+from pygamsel.fitting.reml.criteria import Point
 from pygamsel.fitting.solvers.irls import Irls, Quadratic
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
@@ -38,20 +40,36 @@ class GeneralIrls(Irls):
         """Whether others should replace W with the expected information: never."""
         return False
 
+    def moved(self, step: np.ndarray) -> Self:
+        """With this change in the family's `free` constants."""
+        return replace(
+            self, design=self.design.with_family(self.family.with_free(self.family.free + step))
+        )
+
     def weights(self, eta: np.ndarray) -> np.ndarray:
         family = self.family
         curvature = family.observed_information if self.observed else family.information
         return curvature(self.design.response, eta)
 
-    def drift(self, eta: np.ndarray, matrix: Gram) -> tuple[np.ndarray, np.ndarray]:
-        design, count = self.design, self.design.n_predictors
-        leverages = design.leverages(matrix).reshape(count, count, design.n)
-        steps, slopes = _DIFFERENCE * self.family.widths(design.response, eta), []
+    def leverages(self, point: Point) -> np.ndarray:
+        """Each row's X V X', over the columns that the criterion integrates: as the weights."""
+        design, profiled, head = self.design, point.profiled, point.ridge.head_size
+        inverse = point.ridge.inverse()
+        inverse -= Gram(profiled[:head] @ profiled.T, (profiled[head:] ** 2).sum(axis=1))
+        return design.leverages(inverse).reshape(design.n_predictors, -1, design.n)
+
+    def weighted_slopes(self, eta: np.ndarray, leverages: np.ndarray) -> np.ndarray:
+        """The gradient in the coefficients of the sum of `leverages * weights(eta)`."""
+        steps, slopes = _DIFFERENCE * self.family.widths(self.design.response, eta), []
         for k, step in enumerate(steps):
-            shift = (steps * (np.arange(count) == k)[:, None]).ravel()
+            shift = (steps * (np.arange(len(steps)) == k)[:, None]).ravel()
             change = self.weights(eta + shift) - self.weights(eta - shift)
             slopes.append((leverages * change).sum(axis=(0, 1)) / (2 * step))
-        return design.scores(np.concatenate(slopes)), leverages
+        return self.scores(np.concatenate(slopes))
+
+    def change(self, step: np.ndarray) -> np.ndarray:
+        """X @ step."""
+        return self.design.predictor(step)
 
     def deviance(self, eta: np.ndarray) -> float:
         with np.errstate(all="ignore"):
@@ -59,11 +77,11 @@ class GeneralIrls(Irls):
         return float(total) if np.isfinite(total) else np.inf
 
     def predictor(self, coef: np.ndarray) -> np.ndarray:
-        return self.design.predictor(coef) + self.design.offset
+        return self.change(coef) + self.design.offset
 
     def score(self, eta: np.ndarray) -> np.ndarray:
         scores = self.family.rows(self.design.response, eta)[1]
-        return self.design.scores(scores.ravel()) - self.tilt
+        return self.scores(scores.ravel()) - self.tilt
 
     def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
         return Quadratic(self.gram(eta), coef, self.score(eta), self.deviance(eta), eta, -np.inf)
@@ -80,7 +98,7 @@ class GeneralIrls(Irls):
         """Whether to trust Laplace's approximation: near a saddle log|A| falls without bound."""
         if not self.observed:
             return True
-        expected = GeneralIrls(self.design, observed=False).gram(model.eta)
+        expected = replace(self, observed=False).gram(model.eta)
         gram = model.gram - Gram(_LEAST_SHARE * expected.rows, _LEAST_SHARE * expected.tail)
         kept = np.flatnonzero(np.isfinite(penalty[: gram.head_size]))
         tail, border = gram.tail + penalty[gram.head_size :], gram.border[kept]
@@ -97,10 +115,12 @@ class GeneralIrls(Irls):
         coef, gram = np.where(np.isfinite(penalty), model.coef, 0), model.gram
         eta, converged = self.predictor(coef), False
         for _ in range(_MAX_ROUNDS):
-            coef, eta, converged = self._descend(coef, eta, Ridge(gram, penalty), tolerance)
+            coef, eta, converged = self._descend(
+                coef, eta, self.factorise(gram, penalty), tolerance
+            )
             if converged:
                 break
-            gram = GeneralIrls(self.design, observed=False).gram(eta)
+            gram = replace(self, observed=False).gram(eta)
         return self.around(coef, eta), converged
 
     def _descend(
@@ -116,7 +136,7 @@ class GeneralIrls(Irls):
             step = _direction(slope, history, ridge)
             if step @ slope < max(tolerance, _ROUNDING * abs(value)):
                 return coef, eta, True
-            change = self.design.predictor(step)
+            change = self.change(step)
             for _ in range(_MAX_HALVINGS):
                 trial = misfit(coef + step, eta + change)
                 if trial < value:

@@ -12,20 +12,21 @@ from pygamsel.design import Design
 from pygamsel.families.general.paired import PairedFamily
 from pygamsel.fitting.general.constants import Constants
 from pygamsel.fitting.general.mode import GeneralIrls
+from pygamsel.fitting.general.wide import WideGeneralIrls
 from pygamsel.fitting.reml.criteria import Criterion, Point
 from pygamsel.fitting.reml.outer import Optimum
 from pygamsel.fitting.reml.parameters import SmoothingParameters
 from pygamsel.fitting.reml.search import search
 from pygamsel.fitting.solvers.irls import Quadratic
-from pygamsel.numerics.gram import Gram
 
-_CONTRACTION, _LEAST_RADIUS = 4, 0.02
+_SHARES = (1.0, 0.3, 0.08, 0.02)  # of a proposed move, which are tried in turn
+_LARGE_GAIN = 2.0  # if so much was promised and no share gains anything, the search has failed
 _MAX_CONSTANT_STEP = 1.0
 
 
 class _Stage(NamedTuple):
     observed: bool
-    radius: float  # of the trust region in rho, at first
+    radius: float  # of the trust region in rho
     tolerance: float  # a round that promises less is the last
     negligible: float  # so is one that fails, having promised less than this
     mode_tolerance: float
@@ -33,6 +34,22 @@ class _Stage(NamedTuple):
 
 _EXPECTED = _Stage(False, 6.0, 2e-3, 0.05, 1e-6)
 _OBSERVED = _Stage(True, 2.0, 1e-8, 1e-5, 1e-11)
+
+
+class _Proposal(NamedTuple):
+    rho: np.ndarray
+    step: np.ndarray  # in the family's constants
+    tilt: np.ndarray | float
+    gain: float
+
+    def partly(self, origin: Optimum, share: float) -> tuple[GeneralIrls, np.ndarray]:
+        """A share of the way. That is taken in the variances, since a rho may be infinite."""
+        irls = origin.irls
+        assert isinstance(irls, GeneralIrls)
+        with np.errstate(divide="ignore"):
+            rho = -np.logaddexp(np.log(1 - share) - origin.point.rho, np.log(share) - self.rho)
+        tilt = irls.tilt + share * (self.tilt - irls.tilt)
+        return replace(irls.moved(share * self.step), tilt=tilt), rho
 
 
 @dataclass(frozen=True)
@@ -55,11 +72,12 @@ class GeneralOuterIteration:
 
     def optimise(self, design: Design, max_iter: int, tick: Callable[[int], object]) -> Optimum:
         """`design` has the fixed columns of all predictors in its first block."""
-        irls = GeneralIrls(design, observed=False)
+        is_wide = WideGeneralIrls.suits(design)
+        irls = WideGeneralIrls.of(design) if is_wide else GeneralIrls(design, observed=False)
         model = irls.at_null()
         low, rho, high = self.penalties.landmarks(model.gram.diagonal, design.n)
         # A scale that is free before the mean has settled would absorb the mean's misfit.
-        is_paired, is_wide = isinstance(design.family, PairedFamily), design.size > 2 * design.n
+        is_paired = isinstance(design.family, PairedFamily)
         waits = [x.selected and (is_wide or (is_paired and x.predictor > 0)) for x in design.blocks]
         rho[np.array(waits)[self.penalties.block] & self.penalties.alone & (low < high)] = np.inf
         if _has_scale_predictor(design):
@@ -82,36 +100,41 @@ class GeneralOuterIteration:
         max_iter: int,
         tick: Callable[[int], object],
     ) -> Optimum:
-        (low, high), radius = bounds, stage.radius
         for _ in range(max_iter):
             tick(1)
-            irls, rho = best.irls, best.point.rho
-            assert isinstance(irls, GeneralIrls)
-            start, leverages = self._linearise(irls, best.point)
-            value = start.value
-            if _has_scale_predictor(irls.design) and not stage.observed:
-                irls, start = self._tilted(irls, start)
-            near = np.where(np.isinf(rho), high, rho)
-            floor = np.where(np.isinf(rho), low, np.maximum(low, near - radius))
-            ceiling = np.minimum(high, near + radius)
-            point, done = search(start.criterion, rho, floor, ceiling, stage.tolerance / 10)
-            gain = value - point.value
-            if irls.family.estimates_shape:
-                constants = Constants(irls, start)
-                step, more = constants.newton_step(leverages, min(radius, _MAX_CONSTANT_STEP))
-                irls, gain = constants.moved(step), gain + more
-            if gain < stage.tolerance:
-                return replace(best, converged=best.converged and done)
-            candidate = self._settle(irls, start.criterion.model, point.rho, stage)
-            if candidate.value < best.value:
-                best, gain = candidate, best.value - candidate.value
-                if gain < stage.tolerance:
-                    return best
-            elif radius < _LEAST_RADIUS or gain < stage.negligible:
+            proposal = self._propose(best, bounds, stage)
+            if proposal.gain < stage.tolerance:
                 return best
+            shares = _SHARES if proposal.gain > stage.negligible else _SHARES[:1]
+            for share in shares:
+                irls, rho = proposal.partly(best, share)
+                candidate = self._settle(irls, best.point.criterion.model, rho, stage)
+                if candidate.value < best.value:
+                    break
             else:
-                radius /= _CONTRACTION
+                return replace(best, converged=best.converged and proposal.gain < _LARGE_GAIN)
+            best, gain = candidate, best.value - candidate.value
+            if gain < stage.tolerance:
+                return best
         return replace(best, converged=False)
+
+    def _propose(
+        self, at: Optimum, bounds: tuple[np.ndarray, np.ndarray], stage: _Stage
+    ) -> _Proposal:
+        """The best on the quadratic model at this mode, within the stage's radius."""
+        (low, high), irls, rho = bounds, at.irls, at.point.rho
+        assert isinstance(irls, GeneralIrls)
+        start, leverages = self._linearise(irls, at.point)
+        value, step, gain = start.value, np.zeros(0), 0.0
+        if irls.family.estimates_shape:
+            step, gain = Constants(irls, start).newton_step(leverages, _MAX_CONSTANT_STEP)
+        if _has_scale_predictor(irls.design) and not stage.observed:
+            irls, start = self._tilted(irls, start)
+        near = np.where(np.isinf(rho), high, rho)
+        floor = np.where(np.isinf(rho), low, np.maximum(low, near - stage.radius))
+        ceiling = np.minimum(high, near + stage.radius)
+        point = search(start.criterion, rho, floor, ceiling, stage.tolerance / 10)[0]
+        return _Proposal(point.rho, step, irls.tilt, gain + value - point.value)
 
     def _settle(
         self, irls: GeneralIrls, model: Quadratic, rho: np.ndarray, stage: _Stage
@@ -143,10 +166,8 @@ class GeneralOuterIteration:
 
     def _linearise(self, irls: GeneralIrls, point: Point) -> tuple[Point, np.ndarray]:
         """The point again, under the criterion that has the weights' drift; and the leverages."""
-        inverse, profiled, head = point.ridge.inverse(), point.profiled, point.ridge.head_size
-        inverse -= Gram(profiled[:head] @ profiled.T, (profiled[head:] ** 2).sum(axis=1))
-        half = Gram(inverse.rows / 2, inverse.tail / 2)
-        drift, leverages = irls.drift(point.criterion.model.eta, half)
+        leverages = irls.leverages(point) / 2
+        drift = irls.weighted_slopes(point.criterion.model.eta, leverages)
         criterion = replace(point.criterion, drift=drift - irls.tilt / self.gamma)
         return Point(criterion, point.rho), leverages
 

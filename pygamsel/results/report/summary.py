@@ -42,7 +42,7 @@ _TERM_COLUMNS = {
     "importance": ("importance", "z.3f"),
 }
 _LINKS = {"scale": "log", "zero": "logit"}
-_CONSTANTS = {"df": "Df of t", "zero": "Share of Extra Zeros"}
+_CONSTANTS = {"scale": "Scale of t", "df": "Df of t", "zero": "Share of Extra Zeros"}
 _MAX_NAMED = 6  # members of a set, in its note
 
 
