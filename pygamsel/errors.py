@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from inspect import currentframe
 from types import FrameType
 
+from pygamsel.spellings import pointer
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -74,6 +76,8 @@ def warn(message: str, category: type[Warning] = GAMWarning) -> None:
 
 def unknown(what: str, name: object, known: Iterable[object]) -> GAMError:
     """The error for a name that is not among `known`, with the nearest one that is."""
+    if advice := pointer(what, name):
+        return GAMError(f"Unknown {what} {name!r}, which is mgcv's. {advice}")
     names = [str(candidate) for candidate in known]
     by_lower = {candidate.lower(): candidate for candidate in names}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)

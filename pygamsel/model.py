@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pygamsel.design import compile_frame
+from pygamsel.design import Compiled, compile_frame
 from pygamsel.design.auto import choose
 from pygamsel.design.correlation import AR1, Lags
 from pygamsel.errors import GAMError
@@ -20,6 +20,7 @@ from pygamsel.formula import ModelFrame, Table, model_frame
 from pygamsel.formula.evaluate.caller import caller_names
 from pygamsel.formula.rows import row_labels
 from pygamsel.methods import check_takes_correlation, default_method, make_method
+from pygamsel.methods.smoothing_options import warn_of_ignored_options
 from pygamsel.results import FullFit, GAMResults
 from pygamsel.results.checks import AuxiliaryColumns, Checks
 
@@ -91,7 +92,7 @@ class GAM:
         if is_auto:
             choice = choose(frame, is_correlated=correlation is not None)
             frame, self.family, self._notes = choice.frame, choice.family, (choice.note,)
-        self._compiled = compile_frame(frame, self.family)
+        self._compiled = self._compile(frame)
         self.family = self._compiled.design.family
         if correlation is not None:
             if not self.family.is_least_squares:
@@ -106,6 +107,9 @@ class GAM:
 
     def _frame(self, formula: str | Sequence[str], **keywords: Any) -> ModelFrame:
         return model_frame(formula, self._data, **keywords)
+
+    def _compile(self, frame: ModelFrame) -> Compiled:
+        return compile_frame(frame, self.family)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)  # a pickle has the data, but not the checks' copies of them
@@ -160,6 +164,7 @@ class GAM:
         is_correlated = self._compiled.lags is not None
         name = default_method(self.family, selecting, is_correlated) if method is None else method
         fitter = make_method(name, options, self.family)
+        warn_of_ignored_options(name, self._compiled.terms)
         if is_correlated:
             check_takes_correlation(name)
         kept = self._compiled.frame.kept

@@ -10,12 +10,17 @@ import pandas as pd
 from pygamsel.design.assemble import assemble
 from pygamsel.design.correlation import Lags
 from pygamsel.design.design import Design
-from pygamsel.design.predictors import build_predictors, predictor_formulas, with_formulas
+from pygamsel.design.predictors import (
+    TermBuilder,
+    build_predictors,
+    predictor_formulas,
+    with_formulas,
+)
 from pygamsel.design.response import read_response
 from pygamsel.errors import GAMError
 from pygamsel.families import Family, Ordinal
 from pygamsel.formula import FormulaSpec, ModelFrame
-from pygamsel.terms import Term
+from pygamsel.terms import Term, build_terms
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Compiled:
     lags: Lags | None = None  # if the errors are correlated
 
 
-def compile_frame(frame: ModelFrame, family: Family) -> Compiled:
+def compile_frame(frame: ModelFrame, family: Family, build: TermBuilder = build_terms) -> Compiled:
     family = with_formulas(family, frame)
     response, event, classes = read_response(frame, family)
     family = family.bound(response, classes)
@@ -38,7 +43,7 @@ def compile_frame(frame: ModelFrame, family: Family) -> Compiled:
         frame = replace(frame, spec=replace(frame.spec, intercept=True))
     formulas = predictor_formulas(frame, family)
     intercepts = [spec.intercept and not family.couples_rows for spec in formulas]
-    terms, owners = build_predictors(frame, formulas, family, response.weights)
+    terms, owners = build_predictors(frame, formulas, family, response.weights, build)
     used = {k for term, k in zip(terms, owners, strict=True) if term.parts}
     for k, spec in enumerate(formulas):
         if not intercepts[k] and k not in used:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,10 @@ from pygamsel.errors import GAMError, unknown
 from pygamsel.families import Family, Multinomial
 from pygamsel.families.lookup import FAMILIES, with_second_predictor
 from pygamsel.formula import FormulaSpec, ModelFrame
-from pygamsel.terms import Term, build_terms
+from pygamsel.terms import Term
+
+# From a frame, its weights and whether the model has a level
+TermBuilder = Callable[[ModelFrame, np.ndarray, bool], tuple[Term, ...]]
 
 
 def with_formulas(family: Family, frame: ModelFrame) -> Family:
@@ -66,7 +69,11 @@ def label_prefixes(family: Family) -> list[str]:
 
 
 def build_predictors(
-    frame: ModelFrame, formulas: Sequence[FormulaSpec], family: Family, weights: np.ndarray
+    frame: ModelFrame,
+    formulas: Sequence[FormulaSpec],
+    family: Family,
+    weights: np.ndarray,
+    build: TermBuilder,
 ) -> tuple[tuple[Term, ...], tuple[int, ...]]:
     """All terms, and the predictor of each. Formulas that say the same are compiled once."""
     built: dict[object, tuple[Term, ...]] = {}
@@ -75,7 +82,7 @@ def build_predictors(
     for k, (spec, prefix) in enumerate(zip(formulas, label_prefixes(family), strict=True)):
         key = spec.intercept, *((x.text, x.selected) for x in spec.terms)
         if key not in built:
-            built[key] = build_terms(replace(frame, spec=spec), weights, spec.intercept)
+            built[key] = build(replace(frame, spec=spec), weights, spec.intercept)
         terms += [_prefixed(term, prefix) if prefix else term for term in built[key]]
         owners += [k] * len(built[key])
     return tuple(terms), tuple(owners)

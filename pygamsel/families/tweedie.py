@@ -148,5 +148,6 @@ class Tweedie(Family):
             count = first[rows] + k * stride[rows]
             term = count * slope[rows] - gammaln(count + 1) - gammaln(count * shape)
             total[rows] = np.logaddexp(total[rows], term)
-            rows = rows[term > total[rows] - 40]
+            if not len(rows := rows[term > total[rows] - 40]):
+                break
         return total + np.log(stride / y) - rate * (1 + shape)

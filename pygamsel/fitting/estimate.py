@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pygamsel.families import Family
+from pygamsel.fitting.smoothing import Smoothing
 from pygamsel.fitting.uncertainty import Uncertainty
 
 
@@ -65,6 +66,9 @@ class Estimate:
     free_draws: np.ndarray | None = None  # of a general family: `free` x draws, as `Draws.coef`
     free_root: np.ndarray | None = None  # or its rows of `Normal.root`
     correlation: float | None = None  # the rho of AR(1) errors
+    smoothing: Smoothing | None = None  # if there is more to say than `block_sd`
+    extra_df: float = 0.0  # that AIC counts beyond the edf and the family's shapes
+    log_likelihood: float | None = None  # if it is not the family's at `scale`
     converged: bool = True
     facts: dict[str, str] = field(default_factory=dict)  # rows for the summary's header
     notes: tuple[str, ...] = ()  # sentences for its foot

@@ -14,6 +14,7 @@ from pygamsel.formula import backend
 from pygamsel.formula.data.levels import lookalike_hint
 from pygamsel.formula.data.values import Factor, Numeric, Values
 from pygamsel.formula.frame import ModelFrame
+from pygamsel.formula.parse.specials import SMOOTHS
 from pygamsel.formula.specs import TermSpec
 
 MAX_COLUMNS = 5000
@@ -126,8 +127,11 @@ def _spanned_before(spec: TermSpec, frame: ModelFrame) -> Iterator[set[str]]:
         elif term.kind == "parametric":
             if len(variables) < order or (len(variables) == order and is_earlier):
                 yield set(variables)
-        elif term.kind in ("s", "te", "ti"):
-            sizes = {"s": [1], "te": range(1, len(variables) + 1), "ti": [len(variables)]}
+        elif term.kind in SMOOTHS:
+            every = range(1, len(variables) + 1)
+            sizes = {"s": [1], "te": every, "t2": every, "ti": [len(variables)]}
+            if any(isinstance(frame.values[name], Factor) for name in variables):
+                continue  # its curves are deviations, or penalised throughout
             for size in sizes[term.kind]:
                 for product in itertools.combinations(variables, size):
                     yield {*product, term.by} if term.by else set(product)

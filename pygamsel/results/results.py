@@ -22,6 +22,7 @@ from pygamsel.results.inference import (
     posterior,
     regression,
     residuals,
+    smoothing,
     survival,
 )
 from pygamsel.results.inference.derivative import derivative
@@ -198,6 +199,45 @@ class GAMResults:
         return inclusion.random_effect_sds(self._fit)
 
     @property
+    def smoothing_parameters(self) -> pd.Series:
+        """The multiplier of each penalty, as a term's `sp=` takes it. Infinite if it has vanished.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import engel
+        >>> from pygamsel import gam
+        >>> fit = gam("foodexp ~ s(income, sp=0.5)", engel.load_pandas().data, check=False)
+        >>> fit.smoothing_parameters.to_dict()
+        {'s(income)': 0.5}
+        """
+        return smoothing.smoothing_parameters(self._fit)
+
+    def variance_components(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each penalty as a random effect's standard deviation, with an interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals cover `1 - alpha`.
+
+        Returns
+        -------
+        DataFrame
+            A row a penalty: `sd`, `lower` and `upper`. A curve's `sd` is the typical size of its
+            bends, in the predictor's units. The limits are NaN unless the method is REML, ML or a
+            sampler, and under the first two also where `sd` is given or is zero.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import grunfeld
+        >>> from pygamsel import gam
+        >>> fit = gam("log(invest) ~ year + re(firm)", grunfeld.load_pandas().data, check=False)
+        >>> fit.variance_components().round(1).loc["re(firm)"].tolist()
+        [1.5, 1.0, 2.4]
+        """
+        return smoothing.variance_components(self._fit, alpha)
+
+    @property
     def scale(self) -> float:
         """The dispersion: a Gaussian model's error variance; 1 where the family has none."""
         return self._fit.solution.scale
@@ -221,17 +261,20 @@ class GAMResults:
 
     @property
     def llf(self) -> float:
-        """The log-likelihood at the estimate; for least squares at scale `deviance / nobs`."""
+        """The log-likelihood at the estimate and `scale`; for least squares, `deviance / nobs`."""
         return self._fit.statistics.llf
 
     @property
     def aic(self) -> float:
-        """`-2 llf + 2 edf`, where edf counts the intercept and fitted shapes, but not `scale`."""
+        """`-2 llf + 2 df`, where df counts the edf and fitted shapes, but not `scale`.
+
+        Under REML and ML it also allows for the smoothing parameters' having been estimated.
+        """
         return regression.aic(self._fit)
 
     @property
     def bic(self) -> float:
-        """`-2 llf + log(nobs) edf`."""
+        """`-2 llf + log(nobs) df`, with the df of `aic`."""
         return regression.bic(self._fit)
 
     @property

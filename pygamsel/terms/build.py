@@ -13,6 +13,7 @@ from pygamsel.terms.markov import field_term
 from pygamsel.terms.parametric import parametric_term
 from pygamsel.terms.random import random_term
 from pygamsel.terms.rows import TrainingRows
+from pygamsel.terms.smoothing_options import with_smoothing_options
 from pygamsel.terms.smooths.build import smooth_terms
 from pygamsel.terms.term import Term
 
@@ -21,6 +22,7 @@ BUILDERS: dict[str, Callable[[TermSpec, TrainingRows], Sequence[Term]]] = {
     "s": smooth_terms,
     "te": smooth_terms,
     "ti": smooth_terms,
+    "t2": smooth_terms,
     "re": lambda spec, rows: [random_term(spec, rows)],
     "mrf": lambda spec, rows: [field_term(spec, rows)],
 }
@@ -35,7 +37,9 @@ def build_terms(frame: ModelFrame, weights: np.ndarray, has_level: bool) -> tupl
     for spec in sorted(specs, key=_precedence):
         if spec.kind not in BUILDERS:
             raise unknown("kind of term", spec.kind, BUILDERS)
-        built[spec.label] = BUILDERS[spec.kind](spec, rows)
+        if spec.options.get("pc") is not None:
+            raise unknown(f"option of {spec.label}:", "pc", [])
+        built[spec.label] = list(map(with_smoothing_options, BUILDERS[spec.kind](spec, rows)))
     terms = tuple(term for spec in specs for term in built[spec.label])
     terms = tuple(
         term.without_lines_of([term.line_from])

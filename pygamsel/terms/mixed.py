@@ -90,7 +90,7 @@ def mixed_term(
             directions = (
                 None if shares is None or len(shares) < 2 else Directions(rotation.T, shares)
             )
-            parts.append(Part(kinds[1], (singular / total) ** 2, True, directions))
+            parts.append(Part(kinds[1], (singular / total) ** 2, True, directions, float(total)))
     transform = np.hstack(pieces)
     return Term(spec, basis, tuple(parts), transform, moments.mean @ transform, slopes)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,8 @@ from scipy import sparse
 from pygamsel.formula import TermSpec, Values
 from pygamsel.numerics.banded import Banded
 from pygamsel.terms.rows import chunks
+
+_FOR_FITTING = {"is_stored": False}  # results do not read such a field, so a file lacks it
 
 
 class Basis(ABC):
@@ -28,9 +30,9 @@ class Basis(ABC):
 
 @dataclass(frozen=True)
 class Directions:
-    """A tensor product's identity penalty, split into one penalty a margin.
+    """An identity penalty, split into several: for a tensor product, one a margin.
 
-    That of margin m is `rotation @ diag(shares[m]) @ rotation.T`. The shares sum to 1 over margins.
+    Number m is `rotation @ diag(shares[m]) @ rotation.T`. The shares sum to 1 over m.
     """
 
     rotation: np.ndarray  # orthogonal
@@ -45,6 +47,8 @@ class Part:
     spectrum: np.ndarray  # Z'WZ / sum(W), which is diagonal; it sums to 1 if penalized
     penalized: bool = False  # the identity prior is part of the term's meaning
     directions: Directions | None = None  # for a method that smooths each margin by itself
+    # The basis's own penalty is |coef / unit|^2.
+    unit: float = field(default=1.0, metadata=_FOR_FITTING)
 
     @property
     def size(self) -> int:
@@ -58,6 +62,22 @@ class Slopes:
     names: tuple[str, ...]
     matrix: np.ndarray  # times the first part's coefficients; a zero row is an aliased column
     origin: np.ndarray  # the intercept in the data's units is less by origin @ slopes
+
+
+@dataclass(frozen=True)
+class Penalty:
+    matrix: np.ndarray  # on the term's coefficients; or its diagonal, if that is all of it
+    reference_diagonal: np.ndarray
+    scale: float  # what the basis's own penalty was divided by
+    given: float  # its smoothing parameter, or NaN
+
+
+@dataclass(frozen=True)
+class Reference:
+    """For a term that follows mgcv: its coefficients there, and its penalties."""
+
+    coordinates: np.ndarray  # times the term's coefficients
+    penalties: tuple[Penalty, ...]
 
 
 @dataclass(frozen=True)
@@ -77,6 +97,7 @@ class Term:
     ] = ()  # of a smooth's linear part, each a product of variables
     lenders: tuple[str, ...] = ()  # other terms that hold some of its lines, if `line_from` cannot
     split_from: str | None = None  # "s(x):g" for the term of one level, "s(x):g[a]"
+    reference: Reference | None = field(default=None, metadata=_FOR_FITTING)
 
     @property
     def label(self) -> str:

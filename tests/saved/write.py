@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel import AR1, families, gam
+from pygamsel.families.general.hurdle import HurdlePoisson
 from pygamsel.results.storage import schema
 from pygamsel.terms.term import Basis
 
@@ -64,6 +65,9 @@ CASES = {
     "inflated_negative_binomial": ("count ~ a", {"family": "zero_inflated_negative_binomial"}),
     "ordinal": ("round(2.4 * b + a / 2) ~ sel(a + c)", {"family": "ordinal", **FEW}),
     "multinomial": (["region ~ a", "r ~ b"], {"family": "multinomial"}),
+    "radial": ("y ~ s(a, bs='ts', k=4) + s(b, c, bs='gp', k=6) + s(d, e, bs='sos', k=5)", {}),
+    "levels": ("y ~ s(a, region, bs='fs', k=3) + t2(b, c, k=3) + te(d, e, bs=['cp', 're'])", {}),
+    "hurdle": ("count ~ a", {"family": HurdlePoisson()}),
     "ar1": ("y ~ a", {"correlation": AR1(None, "g")}),
 }
 

@@ -174,7 +174,6 @@ def test_few_distinct_values_keep_their_rank(name, count, data):
     ("right", "words"),
     [
         ("s(x, bs='crr')", "Did you mean 'cr'"),
-        ("s(x, bs='ts')", r"sel\(\)"),
         ("s(x, bs='cr', k=1e9)", "k must be"),
         ("s(x, bs='cr', m=3)", "m must be 2"),
         ("s(x, bs='cr', k=5, knots=1:3)", "give k=3"),

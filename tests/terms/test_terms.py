@@ -106,7 +106,7 @@ def test_knots(option, data):
     assert term.size == 6
 
 
-@pytest.mark.parametrize("option", ["k=3", "k=4.5", "k='a'", "knots=c(1, Inf)", "k=5, knots=2"])
+@pytest.mark.parametrize("option", ["k=2", "k=4.5", "k='a'", "knots=c(1, Inf)", "k=5, knots=2"])
 def test_bad_options(option, data):
     with pytest.raises(GAMError, match=r"s\(x\).*k"):
         build(f"s(x, {option})", data)

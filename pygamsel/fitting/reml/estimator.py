@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,17 +11,19 @@ from scipy import sparse
 from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError, warn
 from pygamsel.fitting.estimate import Estimate, TermTest
-from pygamsel.fitting.reml.criteria import Point
-from pygamsel.fitting.reml.inference import random_effect_test, smooth_test
+from pygamsel.fitting.reml.inference import TermColumns, random_effect_test, smooth_test
 from pygamsel.fitting.reml.outer import Optimum, OuterIteration
-from pygamsel.fitting.reml.parameters import SmoothingParameters, diagonalise
+from pygamsel.fitting.reml.parameters import diagonalise
+from pygamsel.fitting.reml.smoothing import RhoUncertainty, smoothing_of
 from pygamsel.fitting.reml.verdicts import Weighing, is_judged
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.saturated import without_saturated_rows
 from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE
+from pygamsel.fitting.solvers.wide import WideRidge
 from pygamsel.fitting.tuning.shape import with_shape
 from pygamsel.fitting.uncertainty import Normal
 from pygamsel.numerics.ridge import Ridge
+from pygamsel.terms import Term
 
 MAX_ROUNDS = 100
 _LEAST_RESIDUAL_DF = 1e-3
@@ -40,7 +41,7 @@ class RemlEstimator:
     tune, gamma, unconditional, max_iter
         As for `method="reml"`.
     with_tests : bool, default True
-        Test each smooth and random effect against zero.
+        Test each smooth and random effect against zero, and find how uncertain the lambdas are.
     """
 
     tune: str = "reml"
@@ -62,7 +63,8 @@ class RemlEstimator:
         rotated, penalties, rotation = diagonalise(design)
         name = self._criterion_for(design)
         with runtime.meter(None, "rounds") as tick:
-            optimum = self._optimise(rotated, penalties, name, tick)
+            outer = OuterIteration(penalties, name, self.gamma)
+            optimum = outer.optimise(rotated, self.max_iter, tick)
         if design.family.name == "binomial" and optimum.point.deviance < SEPARATED_DEVIANCE:
             optimum = replace(optimum, converged=False)
             warn(
@@ -76,15 +78,6 @@ class RemlEstimator:
                 ConvergenceWarning,
             )
         return self._estimate(design, optimum, rotation)
-
-    def _optimise(
-        self,
-        rotated: Design,
-        penalties: SmoothingParameters,
-        name: str,
-        tick: Callable[[int], object],
-    ) -> Optimum:
-        return OuterIteration(penalties, name, self.gamma).optimise(rotated, self.max_iter, tick)
 
     def _criterion_for(self, design: Design) -> str:
         family, fixed = design.family, design.fixed_block.size
@@ -109,9 +102,13 @@ class RemlEstimator:
         residual_df = max(design.n - edf.sum(), _LEAST_RESIDUAL_DF)
         root = ridge.root * np.sqrt(scale)
         normal = Normal(root, ridge.extra * scale, residual_df if family.has_scale else np.inf)
-        tests = _tests(rotated, optimum, ridge, normal, scale) if self.with_tests else {}
+        tests = _tests(weighing, normal) if self.with_tests else {}
+        uncertainty, extra_df, errors = RhoUncertainty(optimum), 0.0, np.nan * point.rho
+        if self.with_tests and point.criterion.is_marginal and np.isfinite(point.rho).any():
+            extra_df = uncertainty.extra_df(weighing.gram, ridge, scale)
+            errors = uncertainty.log_sd_errors()
         if self.unconditional:
-            normal = replace(normal, root=np.hstack([root, _smoothing_root(optimum)]))
+            normal = replace(normal, root=np.hstack([root, uncertainty.covariance_root()]))
 
         included, separating = weighing.verdicts(is_judged(design))
         block_sd = np.full(len(design.blocks), np.nan)
@@ -127,6 +124,8 @@ class RemlEstimator:
             block_sd=block_sd,
             uncertainty=normal.transform(rotation),
             tests=tests,
+            smoothing=smoothing_of(design, point, scale, errors),
+            extra_df=extra_df,
             family=family if design.family.estimates_shape else None,
             converged=optimum.converged,
             facts=_score(optimum, design.n),
@@ -145,42 +144,42 @@ def _separation_notes(design: Design, separating: np.ndarray) -> tuple[str, ...]
     )
 
 
-def _smoothing_root(optimum: Optimum) -> np.ndarray:
-    """R with R R' = J Var(rho) J', the covariance that the smoothing parameters add.
-
-    J is d coef / d rho, and Var(rho) the inverse of the criterion's Hessian. This is the
-    first-order term of Wood, Pya and Säfken (2016).
-    """
-    point = optimum.point
-    if optimum.irls.design.family.has_scale:
-        scale_df = (point.deviance + point.roughness) / (optimum.scale * point.criterion.gamma)
-        point = Point(replace(point.criterion, scale_df=scale_df), point.rho)
-    values, vectors = np.linalg.eigh(point.hessian)
-    # A flat direction is one in which the fit no longer changes; a vague prior bounds it.
-    return np.asarray(point.jacobian @ vectors / np.sqrt(np.maximum(values, 0) + _VAGUE_PRECISION))
-
-
-def _tests(
-    design: Design, optimum: Optimum, ridge: Ridge, normal: Normal, scale: float
-) -> dict[int, TermTest]:
-    """A test against zero for each penalised term, by its position."""
-    point, tests = optimum.point, {}
-    owners = point.criterion.penalties.block[np.isfinite(point.rho)]
-    terms = np.array([block.term for block in design.blocks])[owners]
-    shrunk = ridge.paired_traces(point.diagonals).sum(axis=1)
-    used = abs(design.to_terms) @ ridge.kept.astype(float) > 0
-    for block in design.blocks:
-        term = block.term
-        whole = block.size == design.term_starts[term + 1] - design.term_starts[term]
+def _tests(weighing: Weighing, normal: Normal) -> dict[int, TermTest]:
+    """A test against zero for each term that is not parametric, by its position."""
+    point, ridge, design = weighing.optimum.point, weighing.ridge, weighing.optimum.irls.design
+    tests, columns = {}, TermColumns(design)
+    for block in design.blocks[1:]:
+        whole = block.size == design.terms[block.term].size
         if block.penalized and whole and block.directions is None:  # one variance is all of it
-            tests[term] = random_effect_test(block, ridge, point.coef, scale, normal.df)
-        elif block.penalized:
-            size = used[design.term_starts[term] : design.term_starts[term + 1]].sum()
-            # tr(2F - F^2), which allows for smoothing bias
-            tests[term] = smooth_test(
-                design, term, point.coef, normal, size - shrunk[terms == term].sum()
-            )
+            test = random_effect_test(block, ridge, point.coef, weighing.scale, normal.df)
+            tests[block.term] = test
+    shrunk = _squared_shrinkage(ridge)
+    for t, term in enumerate(design.terms):
+        if t in tests or term.spec.kind == "parametric" or not _is_more_than_lines(term):
+            continue
+        places = columns.places(t)
+        rows = design.to_terms[columns.used[places]]
+        places, rows = (x[abs(rows) @ ridge.kept > 0] for x in (places, rows))
+        if not len(places):
+            tests[t] = TermTest(0.0, 0.0, 1.0)
+            continue
+        # tr(2F - F^2), which allows for smoothing bias
+        rank = len(places) - sum(shrunk[x.columns].sum() for x in design.blocks if x.term == t)
+        own = columns.from_terms(places)
+        gram = own.T @ (weighing.gram @ own)
+        tests[t] = smooth_test(rows @ point.coef, rows @ normal.root, gram, rank, normal.df)
     return tests
+
+
+def _squared_shrinkage(ridge: Ridge) -> np.ndarray:
+    """The diagonal of (V S)^2."""
+    if not isinstance(ridge, WideRidge):
+        return np.asarray(ridge.penalty * ridge.sandwich().diagonal)
+    return np.bincount(ridge.head, _squared_shrinkage(ridge.on_own_columns()), ridge.size)
+
+
+def _is_more_than_lines(term: Term) -> bool:
+    return any(part.kind != "linear" for part in term.parts)
 
 
 def _score(optimum: Optimum, n: int) -> dict[str, str]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
 from pygamsel.design import Block, Design
 from pygamsel.fitting.estimate import TermTest
-from pygamsel.fitting.uncertainty import Normal
-from pygamsel.numerics.chisquare import mixture_tail
+from pygamsel.fitting.reml.tails import mixture_tail
 from pygamsel.numerics.ridge import Ridge
 
 _MAX_EIGENVALUES = 1500
@@ -76,8 +76,27 @@ def random_effect_test(
     return TermTest(weights.sum(), statistic, mixture_tail(statistic, weights, residual_df))
 
 
+class TermColumns:
+    """Each term's own columns as combinations of the design's, which mix some of them."""
+
+    def __init__(self, design: Design) -> None:
+        self._starts, self._to_terms = design.term_starts, design.to_terms
+        self.used = np.flatnonzero(abs(design.to_terms).sum(axis=1))  # the others are aliased
+        self._factors = splu(design.to_terms[self.used].tocsc())
+
+    def places(self, term: int) -> np.ndarray:
+        """Among `used`."""
+        return np.arange(*np.searchsorted(self.used, self._starts[term : term + 2]))
+
+    def from_terms(self, places: np.ndarray) -> np.ndarray:
+        """The design's coefficients that give each of these columns."""
+        picked = np.zeros((len(self.used), len(places)))
+        picked[places, np.arange(len(places))] = 1
+        return np.asarray(self._factors.solve(picked))
+
+
 def smooth_test(
-    design: Design, term: int, coef: np.ndarray, normal: Normal, rank: float
+    coef: np.ndarray, covariance_root: np.ndarray, gram: np.ndarray, rank: float, residual_df: float
 ) -> TermTest:
     """A Wald test of a smooth's values, on a pseudo-inverse of their covariance of fractional rank.
 
@@ -85,30 +104,31 @@ def smooth_test(
 
         T = z_1^2 + ... + z_k^2 + v z_(k+1)^2 +- sqrt(2 v (1 - v)) z_k z_(k+1)
 
-    Under the null this is a weighted sum of chi-squares.
+    Under the null this is a weighted sum of chi-squares. Each value counts by its working weight:
+    `gram` is X'WX of the smooth's columns.
 
     References
     ----------
     Wood (2013), On p-values for smooth components of an extended generalized additive model.
     """
-    rows = design.to_terms[design.term_starts[term] : design.term_starts[term + 1]]
-    spectrum = np.concatenate([block.spectrum for block in design.blocks if block.term == term])
-    norms = np.sqrt(np.concatenate([np.ones(rows.shape[0] - len(spectrum)), spectrum]))
-    root = norms[:, None] * (rows @ normal.root)
+    sizes = np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
+    squares, turn = np.linalg.eigh(gram / sizes / sizes[:, None])
+    weighted = (turn * np.sqrt(np.maximum(squares, 0))).T * sizes
+    root = weighted @ covariance_root
     values, vectors = np.linalg.eigh(root @ root.T)
     usable = values > 1e-13 * values.max()
     if not usable.any():
         return TermTest(0.0, 0.0, 1.0)
-    z = ((norms * (rows @ coef)) @ vectors[:, usable] / np.sqrt(values[usable]))[::-1]
+    z = ((weighted @ coef) @ vectors[:, usable] / np.sqrt(values[usable]))[::-1]
     rank = float(np.clip(rank, 1, len(z)))
     whole = int(rank)
     part, statistic = rank - whole, z[:whole] @ z[:whole]
     if part < 1e-6:
-        return TermTest(rank, statistic, mixture_tail(statistic, np.ones(whole), normal.df))
+        return TermTest(rank, statistic, mixture_tail(statistic, np.ones(whole), residual_df))
     larger = (1 + part + np.sqrt(1 - part**2)) / 2
     weights = np.concatenate([np.ones(whole - 1), [larger, 1 + part - larger]])
     statistic += part * z[whole] ** 2
     # The cross term's sign is as arbitrary as an eigenvector's, so both count.
     cross = np.sqrt(2 * part * (1 - part)) * z[whole - 1] * z[whole]
-    tails = [mixture_tail(statistic + sign * cross, weights, normal.df) for sign in (1, -1)]
+    tails = [mixture_tail(statistic + sign * cross, weights, residual_df) for sign in (1, -1)]
     return TermTest(rank, statistic, float(np.mean(tails)))

@@ -84,7 +84,7 @@ class OuterIteration:
             point, converged = search(criterion, rho, low, high, _TOLERANCE)
             return replace(self._assess(irls, point), converged=converged)
         scale = model.deviance / design.n if design.family.has_scale else 1.0
-        best, radius = self._settle(irls, model, rho + 1, scale), _FIRST_RADIUS
+        best, radius = self._settle(irls, model, rho + (low < high), scale), _FIRST_RADIUS
         # In a large problem, rounds whose weights are still far off need no precise search.
         tolerance = _FIRST_TOLERANCE if design.size > _LARGE else _TOLERANCE
         for _ in range(max_iter):

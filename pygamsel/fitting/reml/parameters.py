@@ -9,6 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pygamsel.design import Design
+from pygamsel.errors import GAMError
+from pygamsel.terms.smoothing_options import given_parameters
 
 # Distances in rho from the logarithm of a block's total information
 NO_EFFECT = 14  # above it, the block has vanished
@@ -23,8 +25,11 @@ class SmoothingParameters:
     """The map from rho to the diagonal of S = sum_m exp(rho_m) shares_m. +inf takes a block out."""
 
     shares: sparse.csr_array  # parameters x columns
-    block: np.ndarray  # for each parameter: the block that it acts on
-    alone: np.ndarray  # for each parameter: whether it is that block's only one
+    block: np.ndarray  # for each parameter: the first block that it acts on
+    alone: np.ndarray  # for each parameter: it is estimated, and it and that block have no other
+    given: np.ndarray  # for each parameter: its rho if that is fixed, else NaN
+    parameter_of: np.ndarray  # for each penalty of each block
+    multiple: np.ndarray  # for each penalty: its lambda over its parameter's, where that is shared
 
     def columns(self, parameter: int) -> slice:
         """Those that this parameter acts on."""
@@ -59,7 +64,9 @@ class SmoothingParameters:
         total, fourth, middle = np.log(np.reshape(rows, (-1, 3))).T
         low = np.clip(middle - _UNPENALISED, total - _LOWER_BOUNDS[0], total - _LOWER_BOUNDS[1])
         start = np.clip(fourth, total - _LOWEST_START, total - np.log(n))
-        return low, start, total + np.where(self.alone, NO_EFFECT, _NO_MARGIN)
+        high = total + np.where(self.alone, NO_EFFECT, _NO_MARGIN)
+        low, start, high = np.where(np.isnan(self.given), [low, start, high], self.given)
+        return low, start, high
 
 
 def diagonalise(design: Design) -> tuple[Design, SmoothingParameters, sparse.csr_array]:
@@ -73,8 +80,37 @@ def diagonalise(design: Design) -> tuple[Design, SmoothingParameters, sparse.csr
             rows.append(sparse.csr_array(np.where(shares > 1e-12, shares, 0)))
             owners += [b] * len(shares)
     rotation = sparse.csr_array(sparse.block_diag([sparse.coo_array(r) for r in rotations]))
-    owner = np.array(owners, np.int64)
-    alone = np.bincount(owner)[owner] == 1
-    penalties = SmoothingParameters(sparse.csr_array(sparse.block_diag(rows)), owner, alone)
+    penalties = _linked(design, sparse.csr_array(sparse.block_diag(rows)), np.array(owners, int))
     rotated = replace(design, mixing=design.mixing @ rotation, to_terms=design.to_terms @ rotation)
     return rotated, penalties, rotation
+
+
+def _linked(design: Design, shares: sparse.csr_array, owner: np.ndarray) -> SmoothingParameters:
+    """From a row of `shares` for each penalty, under the terms' options `sp` and `id`."""
+    counts, keys = np.bincount(owner), list(range(len(owner)))
+    values, multiple = np.full(len(owner), np.nan), np.ones(len(owner))
+    firsts: dict[str, int] = {}
+    for b in np.unique(owner):
+        block, own = design.blocks[b], np.flatnonzero(owner == b)
+        term = design.terms[block.term]
+        if not block.penalized:
+            continue
+        if (given := term.spec.options.get("sp")) is not None:
+            given = given_parameters(term.label, given, np.size(given))
+            values[own] = given if len(given) == len(own) else given.mean()  # a pilot's single one
+        if (name := term.spec.options.get("id")) is not None:
+            first = firsts.setdefault(str(name), own[0])
+            if counts[owner[first]] != len(own):
+                raise GAMError(
+                    f"{term.label} and {design.blocks[owner[first]].label} share id={name!r}, but"
+                    " have different numbers of penalties."
+                )
+            keys[own[0] : own[-1] + 1] = range(first, first + len(own))
+            multiple[own] = term.parts[-1].unit ** -2
+    leaders, parameter_of = np.unique(np.array(keys, int), return_inverse=True)
+    multiple /= multiple[leaders][parameter_of]
+    if len(leaders) < len(owner):
+        shares = sparse.csr_array((multiple, (parameter_of, np.arange(len(owner))))) @ shares
+    given = np.log(values[leaders])
+    alone = (counts[owner[leaders]] == 1) & (np.bincount(parameter_of) == 1) & np.isnan(given)
+    return SmoothingParameters(shares, owner[leaders], alone, given, parameter_of, multiple)

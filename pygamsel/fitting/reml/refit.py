@@ -71,9 +71,10 @@ def forced_penalties(design: Design) -> dict[int, float]:
     }
     if sum(block.size for block in blocks.values() if block.selected) > _MAX_PILOT_COLUMNS:
         blocks = {b: block for b, block in blocks.items() if not block.selected}
-    rho = pilot(restrict(design, list(blocks.values()), list(blocks))[0]).point.rho
-    ceiling = np.log(_LARGEST_RIDGE) + np.log(null_information(design))
-    return {b: float(np.exp(min(rho[list(blocks).index(b) - 1], ceiling))) for b in forced}
+    point = pilot(restrict(design, list(blocks.values()), list(blocks))[0]).point
+    penalties, ceiling = point.criterion.penalties, _LARGEST_RIDGE * null_information(design)
+    ridges = np.exp(point.rho)[penalties.parameter_of] * penalties.multiple
+    return {b: float(min(ridges[list(blocks).index(b) - 1], ceiling)) for b in forced}
 
 
 def pilot(design: Design) -> Optimum:

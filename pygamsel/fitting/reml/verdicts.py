@@ -14,6 +14,7 @@ from pygamsel.fitting.reml.inference import (
 )
 from pygamsel.fitting.reml.outer import Optimum
 from pygamsel.fitting.solvers.irls import Irls, pearson_scale
+from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
 
 # Twice the log likelihood ratio that puts a part in. A variance is tested on its boundary, so an
@@ -41,8 +42,8 @@ class Weighing:
     ----------
     optimum
         The fit.
-    ridge
-        A and V there, with Fisher's information.
+    gram, ridge
+        X'WX, and A and V there, with Fisher's information.
     scale
         Pearson's estimate.
     threshold
@@ -50,6 +51,7 @@ class Weighing:
     """
 
     optimum: Optimum
+    gram: Gram
     ridge: Ridge
     scale: float
     threshold: float
@@ -57,12 +59,13 @@ class Weighing:
     @classmethod
     def at(cls, optimum: Optimum, threshold: float = EVIDENCE) -> Weighing:
         point, irls = optimum.point, optimum.irls
-        design, ridge = irls.design, point.ridge
+        design, gram, ridge = irls.design, point.criterion.model.gram, point.ridge
         if irls.uses_observed:
             weights = Irls(design, observed=False).weights(irls.predictor(point.coef))
-            ridge = Ridge(design.gram(weights), point.criterion.penalties.diagonal(point.rho))
+            gram = design.gram(weights)
+            ridge = Ridge(gram, point.criterion.penalties.diagonal(point.rho))
         edf = sum(max(ridge.edf[block.columns].sum(), 0) for block in design.blocks)
-        return cls(optimum, ridge, pearson_scale(design, point.coef, edf), threshold)
+        return cls(optimum, gram, ridge, pearson_scale(design, point.coef, edf), threshold)
 
     def verdicts(self, judged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each block: whether it is in, and whether the normal approximation failed for it."""

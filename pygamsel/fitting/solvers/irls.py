@@ -193,10 +193,13 @@ def null_information(design: Design) -> float:
     return float(family.working(response, family.null_predictor(response))[1].sum())
 
 
-def pearson_scale(design: Design, coef: np.ndarray, edf: float) -> float:
-    """Pearson's estimate, with Fletcher's (2012) correction where the variance follows the mean."""
+def pearson_scale(design: Design, coef: np.ndarray, edf: float, always: bool = False) -> float:
+    """Pearson's estimate, with Fletcher's (2012) correction where the variance follows the mean.
+
+    It is 1 for a family without a scale, unless `always`.
+    """
     family, response = design.family, design.response
-    if not family.has_scale:
+    if not (family.has_scale or always):
         return 1.0
     mean = family.mean(design.predictor(coef) + response.offset)
     residual, variance = response.y - mean, family.variance(mean)

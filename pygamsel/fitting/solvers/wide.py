@@ -32,8 +32,8 @@ class WideGram:
         return np.einsum("ij,ij->i", self.factor, self.factor)
 
     def __matmul__(self, coef: np.ndarray) -> np.ndarray:
-        used = np.flatnonzero(coef)
-        return np.asarray(self.factor @ (coef[used] @ self.factor[used]))
+        used = np.flatnonzero(coef.reshape(len(coef), -1).any(axis=1))
+        return np.asarray(self.factor @ (self.factor[used].T @ coef[used]))
 
     def square(self, columns: np.ndarray) -> Gram:
         """The cross-products of these columns. A search asks for the same ones many times."""
@@ -66,6 +66,9 @@ class WideRidge(Ridge):
 
     def paired_traces(self, diagonals: np.ndarray) -> np.ndarray:
         return self._inner.paired_traces(diagonals[:, self.head])
+
+    def on_own_columns(self) -> Ridge:
+        return self._inner
 
     def information_left(self, shares: sparse.csr_array, enough: np.ndarray) -> np.ndarray:
         """For each row of `shares`, the information in its columns that the fit has not used.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,3 +79,48 @@ def _from_frame(frame: pd.DataFrame, label: str) -> np.ndarray:
             f"{label}: the frame must hold 1, or a positive weight, for neighbours and else 0."
         )
     return matrix
+
+
+def graph_of_options(options: Any, label: str) -> Graph:
+    """From mgcv's `xt`: a `penalty` frame, `nb` lists of names or positions from 1, or `polys`."""
+    given = options if isinstance(options, Mapping) else {}
+    if isinstance(penalty := given.get("penalty"), pd.DataFrame):
+        matrix = penalty.reindex(columns=penalty.index).to_numpy(float)
+        weights = np.diag(np.diag(matrix)) - matrix
+        if (weights < 0).any() or not np.allclose(weights.sum(axis=1), np.diag(matrix)):
+            raise GAMError(
+                f"{label}: the penalty must be one of differences between neighbours, with no"
+                " positive entry off its diagonal and rows that sum to zero."
+            )
+        return read_graph(pd.DataFrame(weights, penalty.index, penalty.index), label)
+    if penalty is None and isinstance(lists := given.get("nb"), Mapping):
+        return read_graph(_by_name(lists), label)
+    if penalty is None and isinstance(polygons := given.get("polys"), Mapping):
+        return read_graph(_sharing_corners(polygons), label)
+    raise GAMError(
+        f"{label}: give the map as xt=list(nb=...) with a dict of lists, xt=list(polys=...) with a"
+        " dict of corners, or xt=list(penalty=...) with a DataFrame labelled by region."
+    )
+
+
+def renamed_like(graph: Graph, levels: Iterable[Any]) -> Graph:
+    """With regions such as '7' named as the data name them, 7. R's names are always text."""
+    by_text = {str(level): level for level in levels}
+    return replace(graph, regions=tuple(by_text.get(str(x), x) for x in graph.regions))
+
+
+def _by_name(lists: Mapping[Any, Any]) -> dict[Any, Any]:
+    names = list(lists)
+    own = {name: np.atleast_1d(others).tolist() for name, others in lists.items()}
+    entries = [other for others in own.values() for other in others]
+    if all(x in lists for x in entries) or not all(x in range(len(names) + 1) for x in entries):
+        return own
+    return {name: [names[int(x) - 1] for x in others if x] for name, others in own.items()}
+
+
+def _sharing_corners(polygons: Mapping[Any, Any]) -> dict[Any, list[Any]]:
+    corners = {name: set(map(tuple, np.asarray(x, float).tolist())) for name, x in polygons.items()}
+    return {
+        name: [other for other, theirs in corners.items() if not own.isdisjoint(theirs)]
+        for name, own in corners.items()
+    }

@@ -12,13 +12,13 @@ from pygamsel.errors import GAMError
 from pygamsel.formula.data import checks, factors
 from pygamsel.formula.data.advice import check_text
 from pygamsel.formula.data.identifiers import check_grouping
-from pygamsel.formula.data.neighbours import read_graph
+from pygamsel.formula.data.neighbours import graph_of_options, read_graph, renamed_like
 from pygamsel.formula.data.table import Table
 from pygamsel.formula.data.values import Factor, Numeric, Values
 from pygamsel.formula.evaluate.functions import FACTOR_FUNCTIONS
 from pygamsel.formula.evaluate.variable import Variable
 from pygamsel.formula.parse.nodes import Node, unparse
-from pygamsel.formula.parse.specials import SPECIALS
+from pygamsel.formula.parse.specials import FACTOR_BASES, SPECIALS
 from pygamsel.formula.specs import TermSpec
 
 MIN_DISTINCT_FOR_SMOOTH = 5
@@ -77,7 +77,8 @@ class Binding:
                 self.parametric(term)
                 continue
             for text in term.variables[SPECIALS[term.kind].grouping :]:
-                self.numbers(text, term.label, is_smooth=not SPECIALS[term.kind].grouping)
+                if not (_takes_factors(term) and isinstance(self.learn(text), Factor)):
+                    self.numbers(text, term.label, is_smooth=not SPECIALS[term.kind].grouping)
             if term.by is not None and isinstance(self.covariate(term.by), Numeric):
                 self.numbers(term.by, term.label)
         for text in offsets:
@@ -162,9 +163,13 @@ class Binding:
     def regions(self, term: TermSpec) -> TermSpec:
         """A field reads a variable of its own, whose levels include the regions without rows."""
         (text,), name = term.variables, term.label
-        graph = read_graph(term.options["neighbours"], name)
+        if "neighbours" in term.options:
+            graph = read_graph(term.options["neighbours"], name)
+        else:
+            graph = graph_of_options(term.options.get("xt"), name)
         variable, seen = Variable.learn(self.nodes[text], self.table, self.context, grouping=True)
         assert isinstance(seen, Factor)
+        graph = renamed_like(graph, seen.levels) if "xt" in term.options else graph
         factor = factors.recode(seen, graph.regions)
         if factor.unseen:
             raise GAMError(
@@ -173,4 +178,11 @@ class Binding:
                 f" {next(iter(graph.regions), None)!r}; an island needs an empty list."
             )
         self.variables[name], self.values[name] = replace(variable, levels=graph.regions), factor
-        return replace(term, variables=(name,), options={**term.options, "neighbours": graph})
+        options = {key: x for key, x in term.options.items() if key != "xt"} | {"neighbours": graph}
+        return replace(term, variables=(name,), options=options)
+
+
+def _takes_factors(term: TermSpec) -> bool:
+    names = term.options.get("bs")
+    names = names if isinstance(names, tuple) else (names,)
+    return any(isinstance(name, str) and name in FACTOR_BASES for name in names)

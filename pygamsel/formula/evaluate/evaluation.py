@@ -257,6 +257,8 @@ class OptionEvaluation(Evaluation):
             return self.context[name]
         if name in CONSTANTS:
             return CONSTANTS[name]
+        if name == "NA":
+            return None
         raise ValueError(
             f"there is no variable {name!r}. An option cannot read a column, and text needs quotes"
         )

@@ -60,6 +60,12 @@ def _concatenate(*items: Any) -> list:
     return [x for item in items for x in (item if isinstance(item, list) else [item])]
 
 
+def _repeat(x: Any, times: int = 1, each: int = 1) -> list:
+    items = _concatenate(x)
+    places = sequence(0, len(items) * each * times - 1)  # which refuses too many
+    return [items[int(place) // each % len(items)] for place in places]
+
+
 def _seq(*args: Any, **keywords: Any) -> list:
     names = {"from": "start", "length.out": "length"}
     return sequence(*args, **{names.get(key, key): value for key, value in keywords.items()})
@@ -114,6 +120,7 @@ FUNCTIONS: dict[str, Callable] = {
     "c": _concatenate,
     "list": lambda *items, **named: dict(named) if named and not items else list(items),
     "seq": _seq,
+    "rep": _repeat,
     "np.linspace": lambda start, stop, num=50: sequence(start, stop, length=num),
     "np.array": plain,
     **dict.fromkeys(["np.arange", "range"], _arange),

@@ -10,7 +10,7 @@ from pygamsel.formula import backend
 from pygamsel.formula.backend import Interaction
 from pygamsel.formula.expand.term_specs import SpecBuilder
 from pygamsel.formula.parse.nodes import Node, names, unparse
-from pygamsel.formula.parse.specials import SPECIALS
+from pygamsel.formula.parse.specials import SMOOTHS, SPECIALS
 from pygamsel.formula.specs import TermSpec
 
 MAX_PRODUCTS = 20_000
@@ -107,7 +107,7 @@ class TermExpansion:
         if node.calls("sel"):
             raise self.error("Put the whole product inside sel(), as in sel(a*b).", node)
         if node.calls("offset", "strata", *SPECIALS) or node.operator in ("|", "||"):
-            hint = " Use by=, as in s(x, by=g), or te()." if node.calls("s", "te", "ti") else ""
+            hint = " Use by=, as in s(x, by=g), or te()." if node.calls(*SMOOTHS) else ""
             raise self.error(f"{unparse(node)} cannot be part of an interaction.{hint}", node)
         if node.calls("lin"):
             return [(builder.expression(builder.only_argument(node)),)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from pygamsel.formula.evaluate.functions import FACTOR_FUNCTIONS
 from pygamsel.formula.parse.nodes import Node, pointing, unparse
 from pygamsel.formula.parse.specials import RESPONSES, SPECIALS
 from pygamsel.formula.specs import TermSpec
+
+_NO_VARIABLE = (("constant", None), ("name", "NA"))
 
 
 class SpecBuilder:
@@ -63,8 +66,6 @@ class SpecBuilder:
         args, keywords = node.args, dict(node.keywords)
         for key in keywords:
             if key not in special.options:
-                if not special.options:
-                    raise self.error(f"{name}() has no option {key!r}, nor any other.", node)
                 raise self.error(str(unknown(f"option of {name}():", key, special.options)), node)
         unnamed = [key for key in special.required if key not in keywords]
         if not special.min_variables <= len(args) - len(unnamed) <= special.max_variables:
@@ -81,14 +82,19 @@ class SpecBuilder:
                 message = f"{name}() takes columns, unquoted, and options by name, as in k=10."
                 raise self.error(message, argument)
         by = keywords.pop("by", None)
-        by = None if by is not None and by[:2] == ("constant", None) else by
+        by = None if by is not None and by[:2] in _NO_VARIABLE else by
         options = {key: self.option(keywords[key]) for key in special.options if key in keywords}
-        if name == "s" and isinstance(options.get("bs"), str) and options["bs"] == "re":
-            if len(options) > 1:
-                raise self.error("With bs='re', s() takes no other option than by=.", node)
-            return self.mgcv_random([*args, by] if by else args, node)
+        if isinstance(options.get("k"), int) and options["k"] == -1:  # mgcv's way to give none
+            del options["k"]
+        basis = options.get("bs") if name == "s" and isinstance(options.get("bs"), str) else None
+        if basis == "re":
+            if set(options) - {"bs", "k", "sp", "id"}:
+                raise self.error(
+                    "With bs='re', s() takes no other option than by, sp and id.", node
+                )
+            return _with_options(self.mgcv_random([*args, by] if by else args, node), options)
         if name == "re":
-            return self.random(*args)
+            return _with_options(self.random(*args), options)
         variables = tuple(map(self.expression, args))
         by_text = by and self.expression(by)
         if len(set(variables)) < len(variables):
@@ -96,8 +102,10 @@ class SpecBuilder:
         written = [*variables]
         written += [f"{key}={_literal(x) or unparse(keywords[key])}" for key, x in options.items()]
         written += [f"by={by_text}"] if by else []
-        label = f"{name}({', '.join(variables)})" + (f":{by_text}" if by else "")
         text = f"{name}({', '.join(written)})"
+        if basis == "mrf" and len(variables) == 1 and not by:
+            name = "mrf"
+        label = f"{name}({', '.join(variables)})" + (f":{by_text}" if by else "")
         return [TermSpec(name, label, text, variables, by=by_text or None, options=options)]
 
     def option(self, node: Node) -> Any:
@@ -134,6 +142,13 @@ class SpecBuilder:
         if node.kind == "name" and node.value in self.table:
             return isinstance(self.table.column(node.value), Factor)
         return node.operator == ":" or node.calls(*FACTOR_FUNCTIONS)
+
+
+def _with_options(specs: list[TermSpec], options: Mapping[str, Any]) -> list[TermSpec]:
+    """Random effects, with those of the options that apply to them."""
+    own = {key: options[key] for key in SPECIALS["re"].options if key in options}
+    written = "".join(f", {key}={_literal(value)}" for key, value in own.items())
+    return [replace(spec, text=f"{spec.text[:-1]}{written})", options=own) for spec in specs]
 
 
 def _crossed(nodes: Sequence[Node]) -> Node:

@@ -13,14 +13,18 @@ class Special(NamedTuple):
     grouping: bool = False  # the first variable is a factor, whatever its type; others are numbers
 
 
-_SMOOTH_OPTIONS = ("k", "bs", "m", "knots", "by")
+SMOOTHS = ("s", "te", "ti", "t2")
+FACTOR_BASES = ("fs", "sz", "re", "mrf")  # with one of these, a smooth's variables may be factors
+_MAX_VARIABLES = 6
+_SMOOTH_OPTIONS = ("k", "bs", "m", "knots", "xt", "sp", "id", "pc", "by")
 
 SPECIALS = {
-    "s": Special(1, 3, _SMOOTH_OPTIONS),
-    "te": Special(1, 3, _SMOOTH_OPTIONS),
-    "ti": Special(1, 3, _SMOOTH_OPTIONS),
-    "re": Special(1, 2, grouping=True),
-    "mrf": Special(1, 1, ("neighbours", "k"), required=("neighbours",), grouping=True),
+    "s": Special(1, _MAX_VARIABLES, (*_SMOOTH_OPTIONS, "fx")),
+    "te": Special(1, _MAX_VARIABLES, (*_SMOOTH_OPTIONS, "fx", "d", "np")),
+    "ti": Special(1, _MAX_VARIABLES, (*_SMOOTH_OPTIONS, "fx", "d", "np", "mc")),
+    "t2": Special(1, _MAX_VARIABLES, (*_SMOOTH_OPTIONS, "d", "full", "ord")),
+    "re": Special(1, 2, ("sp", "id"), grouping=True),
+    "mrf": Special(1, 1, ("neighbours", "k", "sp", "id"), required=("neighbours",), grouping=True),
 }
 
 # The ways to call each function that may stand before the `~`.

@@ -50,6 +50,20 @@ def parse_formula(text: str) -> tuple[Node, Node]:
     return response, terms
 
 
+def split_list(text: str) -> list[str]:
+    """The formulas in R's `list(a ~ b, ~ c)`, or the text itself if it is no such list."""
+    tokens = list(_TOKEN.finditer(text))
+    if [token[0] for token in tokens[:2] + tokens[-1:]] != ["list", "(", ")"]:
+        return [text]
+    depth, start, formulas = 0, tokens[1].end(), []
+    for token in tokens[2:-1]:
+        depth += (token[0] in _CLOSERS) - (token[0] in _CLOSERS.values())
+        if token[0] == "," and not depth:
+            formulas.append(text[start : token.start()].strip())
+            start = token.end()
+    return [*formulas, text[start : tokens[-1].start()].strip()]
+
+
 @lru_cache(maxsize=4096)
 def parse_expression(text: str) -> Node:
     parser = _Parser(text)

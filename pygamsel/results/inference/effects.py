@@ -22,6 +22,7 @@ from pygamsel.results.state.sketch import Sketch, is_surface, own_axis, term_ske
 from pygamsel.results.state.structure import TermPositions, members
 from pygamsel.results.state.term_sum import TermSum
 from pygamsel.terms import Term
+from pygamsel.terms.smooths.by import ByBasis
 
 POINTS = 100
 MAX_GRID_ROWS = 1_000_000
@@ -119,8 +120,8 @@ def grid(fit: Fit, t: int, points: int = POINTS) -> list[GridAxis]:
         return axes
     if term.split_from is None:
         return _at_one(axes, [spec.by])
-    level = fit.structure.splits[term.split_from].index(t)
-    return [*axes, _level_axis(fit, spec.by, np.array([level]))]
+    assert isinstance(term.basis, ByBasis)
+    return [*axes, _level_axis(fit, spec.by, np.array([term.basis.level]))]
 
 
 def axes_at(fit: Fit, term: Term, table: Table, values: Mapping[str, Values]) -> dict[str, Values]:

@@ -123,6 +123,8 @@ def _text(term: Term, effect: str, has_level: bool) -> str | None:
         return term.spec.text if term.line_from is None else None
     if term.line_from is not None:
         return None
+    if not term.lines:  # its unpenalised functions are no polynomials
+        return term.spec.text
     # A smooth's lines are of centred variables, which matters unless every lower one is there.
     is_whole = not term.lenders and term.spec.kind != "ti"
     has_level = has_level or term.spec.by is not None

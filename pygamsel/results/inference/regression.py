@@ -72,14 +72,17 @@ def bic(fit: Fit) -> float:
 
 
 def _information_criterion(fit: Fit, cost_per_parameter: float) -> float:
+    return -2 * fit.statistics.llf + cost_per_parameter * counted_parameters(fit)
+
+
+def counted_parameters(fit: Fit) -> float:
     family = fit.structure.family
     shapes = (
         len(family.estimated)
         if isinstance(family, GeneralFamily)
         else fit.statistics.estimated_shape
     )
-    parameters = fit.solution.edf + shapes
-    return -2 * fit.statistics.llf + cost_per_parameter * parameters
+    return fit.solution.edf + shapes + fit.statistics.extra_df
 
 
 def _uncertainty(fit: Fit, what: str) -> Uncertainty:

@@ -83,15 +83,17 @@ class PanelBuilder:
         return self._title(positions[0]), panel
 
     def _planes(self, t: int) -> Iterator[tuple[str, SurfacePanel]]:
-        """A surface over its first two numbers, at each slice of a third."""
+        """A surface over its first two numbers, at each slice of any others."""
         fit, axes = self.fit, effects.grid(self.fit, t, SURFACE_POINTS)
         _, values, index = effects.effect_rows(fit, t, SURFACE_POINTS, None)
         height = effects.shown_sum(fit, t).value(values, fit.solution.coef, len(index))
         for i, effect in enumerate(height.reshape(-1, len(axes[0]) * len(axes[1]))):
             title = self._title(t)
-            if len(axes) > 2 and isinstance(axes[2].points, Numeric):
-                at = _written(as_series(axes[2].points).iloc[i])
-                title += f"\nat {canvas.wrapped(axes[2].name, canvas.LABEL_WIDTH, 1)} = {at}"
+            places = np.unravel_index(i, [*map(len, axes[2:]), 1], order="F")
+            for axis, place in zip(axes[2:], places, strict=False):
+                if isinstance(axis.points, Numeric) or len(axis) > 1:
+                    at = _written(as_series(axis.points).iloc[place])
+                    title += f"\nat {canvas.wrapped(axis.name, canvas.LABEL_WIDTH, 1)} = {at}"
             yield title, SurfacePanel.of(axes[:2], effect, self.rug)
 
     def _title(self, t: int) -> str:

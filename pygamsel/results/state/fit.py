@@ -20,6 +20,7 @@ from pygamsel.families.core.response import Response
 from pygamsel.fitting.estimate import Estimate, Path, TermTest
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.runtime import Runtime
+from pygamsel.fitting.smoothing import Smoothing, from_block_sds
 from pygamsel.fitting.uncertainty import Draws, Uncertainty
 from pygamsel.formula import Values
 from pygamsel.results.state.coefficients import Coefficients, coefficients
@@ -39,6 +40,7 @@ class Statistics:
     deviance: float
     null_deviance: float
     estimated_shape: bool
+    extra_df: float  # that AIC counts beyond the edf and the family's shapes
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class CompactFit:
     hazard: BaselineHazard | None
     inclusion_sets: tuple[InclusionSet, ...] | None  # None if they are not known
     averages_draws: bool  # for the mean; otherwise it is the inverse link of the predictor
+    smoothing: Smoothing | None
 
     def compact(self) -> CompactFit:
         return self
@@ -107,8 +110,17 @@ class FullFit:
         if lags is not None:
             estimates_shape = lags.correlation.rho is None
             response = whiten(design, lags, self.estimate.correlation or 0.0).response
-        sums = float(llf.sum()), deviance, family.null_deviance(response, self.eta)
-        return Statistics(design.n, self.compiled.frame.n_dropped, *sums, estimates_shape)
+        total = llf.sum() if self.estimate.log_likelihood is None else self.estimate.log_likelihood
+        sums = float(total), deviance, family.null_deviance(response, self.eta)
+        n_dropped = self.compiled.frame.n_dropped
+        return Statistics(design.n, n_dropped, *sums, estimates_shape, self.estimate.extra_df)
+
+    @cached_property
+    def smoothing(self) -> Smoothing | None:
+        estimate = self.estimate
+        if estimate.smoothing is not None or estimate.block_sd is None:
+            return estimate.smoothing
+        return from_block_sds(self.compiled.design, estimate.block_sd, estimate.scale)
 
     def independent_response(self, eta: np.ndarray) -> Response:
         """The response. Under AR(1) errors it is `eta` plus what is new in each row's error."""

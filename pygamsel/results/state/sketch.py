@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygamsel.formula import Factor, ModelFrame, Numeric, TermSpec
+from pygamsel.formula.parse.specials import SMOOTHS
 from pygamsel.results.state.extent import Extent
 from pygamsel.terms import Term
 from pygamsel.terms.rows import codes
@@ -48,7 +49,8 @@ def sketches_of(frame: ModelFrame, terms: Sequence[Term]) -> dict[str, Sketch]:
     for term in terms:
         if isinstance(basis := term.basis, ByBasis) and basis.level is not None:
             rows = np.flatnonzero(codes(frame.values, basis.by) == basis.level)
-            sketches |= {_key(x, term): _sketch(frame, x, rows) for x in term.spec.variables}
+            numeric = [x for x in term.spec.variables if x in sketches]
+            sketches |= {_key(x, term): _sketch(frame, x, rows) for x in numeric}
         elif term.spec.kind == "parametric" and len(term.variables) == 1:
             (name,) = term.variables
             if isinstance(factor := frame.values[name], Factor):
@@ -96,7 +98,7 @@ def _ranked(x: np.ndarray) -> np.ndarray:
 
 
 def is_surface(spec: TermSpec) -> bool:
-    return len(spec.variables) > 1 and spec.kind in ("s", "te", "ti")
+    return len(spec.variables) > 1 and spec.kind in SMOOTHS
 
 
 def _rug_points(x: np.ndarray, extent: Extent) -> np.ndarray:

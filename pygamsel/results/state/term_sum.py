@@ -53,7 +53,7 @@ class TermSum:
 
     def value(self, values: Mapping[str, Values], coef: np.ndarray, n: int) -> np.ndarray:
         total = np.full(n, coef[self.predictor] if self.intercept else 0.0)
-        for rows, chunk in self._chunks(values, n, max(self._dense_sizes, default=0)):
+        for rows, chunk in self.chunks(values, n, max(self._dense_sizes, default=0)):
             for term, span in zip(self.terms, self.spans, strict=True):
                 total[rows] += term.effect(chunk, coef[span])
         return total
@@ -74,14 +74,14 @@ class TermSum:
         self, values: Mapping[str, Values], n: int, width: int
     ) -> Iterator[tuple[slice, Matrix]]:
         """`columns`, in chunks that leave room for a product of this width."""
-        for rows, chunk in self._chunks(values, n, sum(self._dense_sizes) + width):
+        for rows, chunk in self.chunks(values, n, sum(self._dense_sizes) + width):
             yield rows, self.columns(chunk, len(range(n)[rows]))
 
     @property
     def _dense_sizes(self) -> list[int]:
         return [term.size for term in self.terms if term.transform is not None]
 
-    def _chunks(
+    def chunks(
         self, values: Mapping[str, Values], n: int, width: int
     ) -> Iterator[tuple[slice, dict[str, Values]]]:
         names = {name for term in self.terms for name in term.variables}

@@ -15,9 +15,11 @@ import numpy as np
 from pygamsel import families
 from pygamsel.design.correlation import AR1
 from pygamsel.families.general.dispersed import GammaScale, NegativeBinomialScale
+from pygamsel.families.general.hurdle import HurdlePoisson
 from pygamsel.families.general.location_scale import GaussianScale
 from pygamsel.families.general.skew import SkewedErrors
 from pygamsel.fitting.estimate import Chains, Path, TermTest
+from pygamsel.fitting.smoothing import Smoothing
 from pygamsel.fitting.uncertainty import Draws, Normal
 from pygamsel.formula import FormulaSpec, Numeric, ParametricCoding, TermSpec, Variable
 from pygamsel.formula.data.neighbours import Graph
@@ -30,6 +32,9 @@ from pygamsel.results.state.solution import TermSolution
 from pygamsel.results.state.structure import Structure
 from pygamsel.results.storage.codec import StoredType
 from pygamsel.terms.bases.bspline import BSplines
+from pygamsel.terms.bases.composed import CombinedBasis, PerLevelBasis, ProductBasis
+from pygamsel.terms.bases.kernels import Kernel
+from pygamsel.terms.bases.radial import RadialBasis
 from pygamsel.terms.bases.thin_plate import ThinPlate
 from pygamsel.terms.markov import RegionBasis
 from pygamsel.terms.parametric import ParametricBasis
@@ -45,6 +50,8 @@ VERSION = 3
 _ADDED_IN_3: dict[str, dict[str, Any]] = {
     "structure": {"formulas": [], "term_predictors": [], "correlation": None},
     "solution": {"free": None},
+    "model": {"smoothing": None},
+    "statistics": {"extra_df": 0.0},
 }
 
 
@@ -77,7 +84,7 @@ TYPES = {
     "model": StoredType(
         CompactFit,
         "structure solution uncertainty coefficients statistics importance sketches tests path"
-        " hazard inclusion_sets averages_draws",
+        " hazard inclusion_sets averages_draws smoothing",
     ),
     "structure": StoredType(
         Structure,
@@ -107,6 +114,12 @@ TYPES = {
     "basis.by": StoredType(ByBasis, "inner by level"),
     "basis.levels": StoredType(LevelBasis, "group size slope unit"),
     "basis.regions": StoredType(RegionBasis, "label indicators"),
+    "basis.radial": StoredType(RadialBasis, "variables origin kernel knots weights order"),
+    "basis.combined": StoredType(CombinedBasis, "inner combinations"),
+    "basis.product": StoredType(ProductBasis, "variables"),
+    "basis.per_level": StoredType(PerLevelBasis, "levels inner"),
+    "kernel": StoredType(Kernel, "name order reach factor"),
+    "smoothing": StoredType(Smoothing, "names parameters sd log_sd_error"),
     "family.gaussian": StoredType(families.Gaussian, "link"),
     "family.binomial": StoredType(families.Binomial, "link"),
     "family.poisson": StoredType(families.Poisson, "link"),
@@ -128,6 +141,7 @@ TYPES = {
     "family.zero_inflated_negative_binomial": StoredType(
         families.ZeroInflatedNegativeBinomial, f"{_PAIRED} zero theta"
     ),
+    "family.hurdle_poisson": StoredType(HurdlePoisson, f"{_PAIRED} level slope least_slope"),
     "family.ordinal": StoredType(families.Ordinal, "link estimated classes first_cut gaps"),
     "family.multinomial": StoredType(families.Multinomial, "link estimated classes"),
     "skewed_errors": StoredType(SkewedErrors, "symmetric observed mean mean_error largest_scale"),
@@ -139,7 +153,7 @@ TYPES = {
     ),
     "coefficients": StoredType(Coefficients, "names term values uncertainty"),
     "statistics": StoredType(
-        Statistics, "nobs n_dropped llf deviance null_deviance estimated_shape"
+        Statistics, "nobs n_dropped llf deviance null_deviance estimated_shape extra_df"
     ),
     "draws": StoredType(Draws, "coef"),
     "normal": StoredType(Normal, "root extra df"),

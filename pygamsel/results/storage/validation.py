@@ -15,6 +15,9 @@ from pygamsel.formula.parse.syntax import parse_expression
 from pygamsel.results.state.fit import CompactFit
 from pygamsel.results.state.solution import ABSENT, KINDS
 from pygamsel.results.state.structure import Structure
+from pygamsel.terms.bases.composed import CombinedBasis, PerLevelBasis, ProductBasis
+from pygamsel.terms.bases.kernels import MAX_ORDER
+from pygamsel.terms.bases.radial import RadialBasis
 from pygamsel.terms.bases.regression import MAX_DEGREE
 from pygamsel.terms.markov import RegionBasis
 from pygamsel.terms.parametric import ParametricBasis
@@ -39,6 +42,10 @@ def check_fit(fit: CompactFit) -> None:
     for found in fit.inclusion_sets or ():
         _require(found.terms and fit.solution.probability is not None, "the inclusion sets")
         _check_indices("the inclusion sets", found.terms, 0, count)
+
+    if (smoothing := fit.smoothing) is not None:
+        columns = smoothing.names, smoothing.parameters, smoothing.sd, smoothing.log_sd_error
+        _require(len(set(map(len, columns))) == 1, "the smoothing parameters")
 
     slopes = fit.coefficients
     _check_array("the slopes", slopes.values, len(slopes.names))
@@ -180,8 +187,19 @@ class _Widths:
                 return self.parametric(basis)
             case TensorBasis():
                 _require(basis.margins, self.what)
-                _require(all(x.combinations is not None for x in basis.margins), self.what)
-                return math.prod(map(self.spline, basis.margins))
+                dense = (getattr(x, "combinations", None) is not None for x in basis.margins)
+                _require(all(dense), self.what)
+                return math.prod(map(self.of, basis.margins))
+            case RadialBasis():
+                return self.radial(basis)
+            case CombinedBasis():
+                return _check_array(self.what, basis.combinations, self.of(basis.inner), None)[1]
+            case ProductBasis():
+                _require(basis.variables, self.what)
+                self.numeric(*basis.variables)
+                return 1
+            case PerLevelBasis():
+                return self.of(basis.levels) * self.of(basis.inner)
             case ByBasis():
                 if basis.level is None:
                     self.numeric(basis.by)
@@ -220,6 +238,20 @@ class _Widths:
         count, _ = _check_array(self.what, plate.knots, None, dimension)
         _, radial = _check_array(self.what, plate.weights, count, None)
         return math.comb(plate.order + dimension - 1, dimension) + radial
+
+    def radial(self, basis: RadialBasis) -> int:
+        self.numeric(*basis.variables)
+        kernel, dimension = basis.kernel, len(basis.variables)
+        _require(kernel.is_sound and 0 < basis.order <= MAX_ORDER and dimension, self.what)
+        if basis.origin is None:
+            _require(dimension == 2, self.what)
+            dimension = 3
+        else:
+            _check_array(self.what, basis.origin, dimension)
+        count, _ = _check_array(self.what, basis.knots, None, dimension)
+        _require(count, self.what)
+        _, radial = _check_array(self.what, basis.weights, count, None)
+        return math.comb(basis.order + dimension - 1, dimension) + radial
 
     def parametric(self, basis: ParametricBasis) -> int:
         coding = basis.coding

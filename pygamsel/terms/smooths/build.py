@@ -1,4 +1,4 @@
-"""Smooth terms: `s`, `te` and `ti`, with or without `by`."""
+"""Smooth terms: `s`, `te`, `ti` and `t2`, with or without `by`."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from pygamsel.errors import GAMError
 from pygamsel.formula import Factor, TermSpec
 from pygamsel.terms.bases.curve import Request
 from pygamsel.terms.mixed import mean_of, measure, mixed_term
+from pygamsel.terms.penalised.space import is_penalised_form, penalised_space
 from pygamsel.terms.rows import TrainingRows
 from pygamsel.terms.smooths.by import ByBasis
 from pygamsel.terms.smooths.space import Product, Space
@@ -24,7 +25,9 @@ MAX_LEVEL_COLUMNS = 5000
 
 def smooth_terms(spec: TermSpec, rows: TrainingRows) -> list[Term]:
     """One term, or one for each level of a factor `by`."""
-    if spec.kind != "s":
+    if is_penalised_form(spec):
+        space = penalised_space(spec, rows)
+    elif spec.kind != "s":
         space = tensor_space(spec, rows)
     else:
         space = (_curve_space if len(spec.variables) == 1 else surface_space)(spec, rows)
@@ -114,7 +117,10 @@ def _term(spec: TermSpec, rows: TrainingRows, space: Space, lent: Collection[Pro
         [f"{spec.label}[{'linear' if is_simple else ':'.join(key)}]" for key in keys],
         space.curves,
         shared=[key in lent for key in keys],
+        kinds=("linear", space.kind),
         shares=space.shares,
         complete=spec.kind != "s" or len(spec.expressions) > 1 or "bs" in spec.options,
     )
+    if not space.are_polynomials:
+        return replace(term, note=space.note, slopes=None)
     return replace(term, note=space.note, lines=tuple(key for key in keys if key not in lent))

@@ -21,3 +21,5 @@ class Space:
     curves: np.ndarray  # the penalised ones, with the identity as penalty
     shares: np.ndarray | None = None  # of each margin (a row) in each curve's penalty
     note: str | None = None
+    kind: str = "nonlinear"  # of the curves' part: "whole" if it has the lines too
+    are_polynomials: bool = True  # the lines are; otherwise their keys only tell them apart

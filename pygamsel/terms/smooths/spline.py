@@ -13,7 +13,7 @@ from pygamsel.formula import Values
 from pygamsel.numerics.banded import Banded
 from pygamsel.terms.bases.bspline import BSplines
 from pygamsel.terms.bases.cubic import cyclic_cubic, natural_cubic
-from pygamsel.terms.bases.curve import Curves, Request
+from pygamsel.terms.bases.curve import Curves, Request, is_whole
 from pygamsel.terms.bases.quantile import quantile_splines
 from pygamsel.terms.bases.regression import b_splines, p_splines, straight
 from pygamsel.terms.bases.sobolev import kernel_splines
@@ -58,12 +58,11 @@ class SplineBasis(Basis):
 def make_curves(name: Any, request: Request, x: np.ndarray) -> Curves:
     """The basis of this name, or the default one for None."""
     distinct = np.unique(x)
-    if name is None:
+    if name is None and not is_whole(request.k, 3, 3):
         return quantile_splines(request, distinct)
+    name = "cr" if name is None else name  # three functions are too few for cubic B-splines
     if not isinstance(name, str) or name not in BASES:
-        hints = {"mrf": "Write mrf(region, neighbours).", "fs": "Write s(x, by=g) + re(g)."}
-        hints |= dict.fromkeys(("cs", "ts"), "To shrink a smooth to zero, put it in sel().")
-        raise request.error(f"{unknown('basis', name, BASES)} {hints.get(str(name), '')}".strip())
+        raise request.error(str(unknown("basis", name, BASES)))
     if len(distinct) < 3 and name != "cc":
         return straight(request, distinct)
     return BASES[name](request, distinct)

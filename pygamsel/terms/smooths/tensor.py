@@ -27,7 +27,7 @@ MAX_COLUMNS = 2000
 class TensorBasis(Basis):
     """Every product of one column from each margin, the last margin running fastest."""
 
-    margins: tuple[SplineBasis, ...]
+    margins: tuple[Basis, ...]  # dense ones
 
     def evaluate(self, values: Mapping[str, Values]) -> Banded:
         matrix, *others = (margin.evaluate(values).values for margin in self.margins)
@@ -100,7 +100,7 @@ def knots_of(spec: TermSpec, bases: list[Any]) -> list[Any]:
     if knots is None or len(bases) == 1:
         return [knots] * len(bases)
     if isinstance(knots, tuple | np.ndarray):
-        cyclic = [isinstance(name, str) and name == "cc" for name in bases]
+        cyclic = [isinstance(name, str) and name in ("cc", "cp") for name in bases]
         if not any(map(np.isscalar, knots)) and len(knots) == len(bases):
             return list(knots)
         if sum(cyclic) == 1:

@@ -107,7 +107,7 @@ def test_mrf_takes_its_neighbours_from_the_context(data):
         ("s(x, knot=3)", "Did you mean 'knots'"),
         ("s(x, 5)", "options by name"),
         ("s(x, bs=cr)", "text needs quotes"),
-        ("s()", "takes 1 to 3"),
+        ("s()", "takes 1 to 6"),
         ("mrf(g)", "then neighbours"),
         ("sell(x)", "Did you mean 'sel'"),
         ("sell(s(x))", "Did you mean 'sel'"),

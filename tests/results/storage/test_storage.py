@@ -4,7 +4,7 @@ import os
 import pickle
 import runpy
 import zipfile
-from dataclasses import make_dataclass
+from dataclasses import fields, make_dataclass
 from functools import cache
 from inspect import signature
 from pathlib import Path
@@ -99,7 +99,9 @@ def test_stored_fields_change_only_with_a_new_version_and_a_migration():
 @pytest.mark.parametrize("tag", schema.TYPES)
 def test_every_argument_of_a_stored_class_has_a_name_in_the_file(tag):
     stored = schema.TYPES[tag]
-    assert sorted(stored.attributes.values()) == sorted(signature(stored.cls).parameters)
+    for_fitting = [x.name for x in fields(stored.cls) if not x.metadata.get("is_stored", True)]
+    arguments = signature(stored.cls).parameters
+    assert sorted([*stored.attributes.values(), *for_fitting]) == sorted(arguments)
     if tag.startswith("family.") and "link" not in stored.attributes:
         assert len(stored.cls.links) == 1
 

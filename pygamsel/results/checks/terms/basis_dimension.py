@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError
+from pygamsel.formula import Numeric
 from pygamsel.results.inference.residuals import deviance_residuals
 from pygamsel.results.state.fit import FullFit
 from pygamsel.terms.rows import codes, floats
@@ -33,6 +34,9 @@ def check_k(fit: FullFit, seed: int, residuals: np.ndarray | None = None) -> pd.
         if isinstance(basis, ByBasis) and basis.level is not None:
             rows = rows[codes(design.values, basis.by)[rows] == basis.level]
         rows = rows[:MAX_ROWS]
+        columns = [design.values[name] for name in term.spec.variables]
+        if not all(isinstance(column, Numeric) for column in columns):
+            continue  # neighbours would be of other levels
         points = np.column_stack([floats(design.values, x)[rows] for x in term.spec.variables])
         table[term.label] = (
             term.size,

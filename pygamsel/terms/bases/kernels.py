@@ -1,0 +1,110 @@
+"""Functions of the distance between two points, from which isotropic smooths are made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import factorial
+
+import numpy as np
+from scipy.special import comb, spence
+
+_TINY = 1e-300
+# By smoothness: the polynomial in distance / range that multiplies exp(-distance / range)
+MATERN = {1.5: (1, 1), 2.5: (1 / 3, 1, 1), 3.5: (1 / 15, 2 / 5, 1, 1)}
+MAX_ORDER = 6  # of the derivatives in a penalty
+_NAMES = ("power", "spherical", "exponential", "matern", "sphere")
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`factor` times a function of r, the distance over `reach`.
+
+    =============  ===========================================================================
+    name           function, with p for `order`
+    =============  ===========================================================================
+    power          r^p, times log r if p is even (Duchon 1977)
+    spherical      1 - 3r/2 + r^3/2 up to r = 1, then 0
+    exponential    exp(-r^p)
+    matern         Matérn's correlation of smoothness p
+    sphere         between points on the unit sphere: the spline's for p = 0 (Wendelberger 1981),
+                   and else a pseudospline's (Wahba 1981)
+    =============  ===========================================================================
+    """
+
+    name: str
+    order: float
+    reach: float = 1.0
+    factor: float = 1.0
+
+    @property
+    def is_sound(self) -> bool:
+        has_order = (
+            self.order in MATERN if self.name == "matern" else 0 <= self.order < 2 * MAX_ORDER
+        )
+        return self.name in _NAMES and has_order and self.reach > 0
+
+    def between(self, points: np.ndarray, knots: np.ndarray) -> np.ndarray:
+        from scipy.spatial.distance import cdist
+
+        squares = cdist(points / self.reach, knots / self.reach, "sqeuclidean")
+        values = getattr(self, f"_{self.name}")(squares)
+        values *= self.factor
+        return np.asarray(values)
+
+    def is_piecewise_polynomial(self, dimension: int) -> bool:
+        return dimension == 1 and self.name == "power" and self.order % 2 == 1
+
+    def _power(self, squares: np.ndarray) -> np.ndarray:
+        if self.order % 2:
+            values = np.sqrt(squares)
+        else:
+            values = squares + _TINY
+            np.log(values, out=values)
+            values /= 2
+        for _ in range(int(self.order // 2)):
+            values *= squares
+        return np.asarray(values)
+
+    def _spherical(self, squares: np.ndarray) -> np.ndarray:
+        r = np.minimum(np.sqrt(squares), 1)
+        return np.asarray(1 - r * (3 - r * r) / 2)
+
+    def _exponential(self, squares: np.ndarray) -> np.ndarray:
+        return np.asarray(np.exp(-(squares ** (self.order / 2))))
+
+    def _matern(self, squares: np.ndarray) -> np.ndarray:
+        r = np.sqrt(squares)
+        return np.asarray(np.polyval(MATERN[self.order], r) * np.exp(-r))
+
+    def _sphere(self, squares: np.ndarray) -> np.ndarray:
+        haversine, order = np.clip(squares / 4, _TINY, 1), int(self.order)
+        if order == 0:
+            return np.asarray((1 - np.pi**2 / 6 + spence(haversine)) / (4 * np.pi))
+        # q_m, the integral over (0, 1) of u^m / sqrt(u^2 + 4 haversine (1 - u)), by parts
+        root = np.sqrt(haversine)
+        before = np.log1p(1 / root)
+        q = 1 - 2 * root + 2 * haversine * before
+        for m in range(2, order + 1):
+            before, q = q, (1 + 2 * haversine * ((2 * m - 1) * q - 2 * (m - 1) * before)) / m
+        return np.asarray((q / factorial(order) - 1 / factorial(order + 1)) / (2 * np.pi))
+
+
+class OddPowerSums:
+    """sum_j weights_j |x - knots_j|^power on a line, in time linear in the points and knots.
+
+    The power is odd, so the sum is a polynomial between the knots, which are sorted.
+    """
+
+    def __init__(self, x: np.ndarray, knots: np.ndarray, power: int) -> None:
+        degrees = np.arange(power + 1)
+        self._moments = np.vander(-knots, power + 1)[:, :, None]
+        self._powers = np.vander(x, power + 1, increasing=True) * comb(power, degrees)
+        self._below = np.searchsorted(knots, x)
+
+    def __call__(self, weights: np.ndarray) -> np.ndarray:
+        columns = weights.reshape(len(weights), 1, -1)
+        sums = np.zeros((len(weights) + 1, self._powers.shape[1], columns.shape[2]))
+        np.cumsum(self._moments * columns, axis=0, out=sums[1:])
+        sums -= sums[-1] / 2  # the knots below a point, less those above it
+        values = 2 * np.einsum("ij,ijk->ik", self._powers, sums[self._below])
+        return np.asarray(values.reshape(len(values), *weights.shape[1:]))
