@@ -12,7 +12,7 @@ from pygamsel.results import GAMResults, StabilitySelection
 from pygamsel.results.results import load
 
 if TYPE_CHECKING:
-    from pygamsel import studies
+    from pygamsel import mgcv, studies
     from pygamsel.studies.comparison import compare
 
 __version__ = "0.1.0"
@@ -30,15 +30,16 @@ __all__ = [
     "families",
     "gam",
     "load",
+    "mgcv",
     "precompile",
     "studies",
 ]
 
 
 def __getattr__(name: str) -> object:
-    """`compare` and `studies` are imported when they are first used."""
-    if name == "studies":
-        return _import_module("pygamsel.studies")
+    """`compare`, `mgcv` and `studies` are imported when they are first used."""
+    if name in ("mgcv", "studies"):
+        return _import_module(f"pygamsel.{name}")
     if name == "compare":
         return _import_module("pygamsel.studies.comparison").compare
     raise AttributeError(f"module 'pygamsel' has no attribute {name!r}")

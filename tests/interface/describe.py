@@ -10,9 +10,16 @@ from importlib import import_module
 from pygamsel.families.lookup import FAMILIES
 from pygamsel.methods import METHODS, method_class
 
-MODULES = ("pygamsel", "pygamsel.families", "pygamsel.sklearn", "pygamsel.studies")
+MODULES = ("pygamsel", *(f"pygamsel.{x}" for x in ("families", "mgcv", "sklearn", "studies")))
 OTHER_NAMES = ("pygamsel.results.prediction.Prediction", "pygamsel.studies.comparison.Comparison")
-NOT_BUILT_BY_USERS = {"GAMResults", "Prediction", "Comparison", "StabilitySelection", "Family"}
+NOT_BUILT_BY_USERS = {
+    "GAMResults",
+    "Prediction",
+    "Comparison",
+    "StabilitySelection",
+    "Family",
+    "Results",
+}
 
 
 def describe():

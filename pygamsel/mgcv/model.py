@@ -1,0 +1,184 @@
+"""A call, compiled by `GAM` with mgcv's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pygamsel.design import Compiled, compile_frame
+from pygamsel.design.correlation import AR1, whiten
+from pygamsel.errors import GAMError, warn
+from pygamsel.families import Cox, Multinomial
+from pygamsel.fitting.breakdown import finite_fit
+from pygamsel.fitting.runtime import Runtime
+from pygamsel.formula import Factor, ModelFrame, Numeric, Table, Variable, model_frame
+from pygamsel.formula.data.factors import as_numeric
+from pygamsel.formula.parse.nodes import Node, quote, unparse
+from pygamsel.formula.parse.syntax import parse_expression
+from pygamsel.formula.rows import read_argument
+from pygamsel.mgcv.arguments import Call
+from pygamsel.mgcv.formulas import Translation
+from pygamsel.mgcv.results import Results
+from pygamsel.mgcv.terms import build_terms
+from pygamsel.model import GAM
+from pygamsel.results import FullFit
+from pygamsel.results.checks import Checks
+
+_EVENT, _SERIES = "(event)", "(series)"  # columns that stand for arguments
+_MAX_UNROUNDED = (1000, 100)  # distinct values under discrete=True: of one variable, of several
+
+
+class Model(GAM):
+    def __init__(self, call: Call) -> None:
+        self._call, self._choice = call, call.method.choice
+        options, table, context = call.options, call.table, call.context
+        weights, offset = (_per_row(options[x], x, table, context) for x in ("weights", "offset"))
+        correlation, self._is_cox = None, isinstance(self._choice.family, Cox)
+        if self._is_cox:
+            events = np.ones(len(table)) if weights is None else _numbers(weights, "weights", table)
+            table, weights = table.with_columns({_EVENT: events}), None
+        elif self._choice.kind == "general" and weights is not None:
+            raise GAMError("mgcv ignores weights in this family. pygamsel.gam uses them.")
+        if options["subset"] is not None:  # rows of weight zero are left out
+            chosen = _numbers(
+                _per_row(options["subset"], "subset", table, context), "subset", table
+            )
+            if not np.isin(chosen[~np.isnan(chosen)], (0, 1)).all():
+                raise GAMError("subset must be true or false in each row.")
+            own = 1.0 if weights is None else _numbers(weights, "weights", table)
+            weights = np.where(chosen == 1, own, 0.0)
+        if options["rho"] != 0:
+            starts = _per_row(options["AR_start"], "AR_start", table, context)
+            if starts is not None:
+                table = table.with_columns({_SERIES: _numbers(starts, "AR_start", table).cumsum()})
+            correlation = AR1(None, None if starts is None else _SERIES, options["rho"])
+        keywords = {"weights": weights, "offset": offset, "missing": call.missing}
+        super().__init__(
+            call.formulas,
+            table,
+            self._choice.family,
+            context=context,
+            correlation=correlation,
+            **keywords,
+        )
+
+    def results(self, check: bool) -> Results:
+        compiled, method, runtime = self._compiled, self._call.method, Runtime()
+        design, rho = compiled.design, None
+        if compiled.lags is not None:
+            rho = float(self._call.options["rho"])
+            design = whiten(design, compiled.lags, rho)
+        estimate = replace(finite_fit(method, design, runtime), correlation=rho)
+        fit, checks = FullFit(compiled, "reml", estimate, method, runtime), Checks(self._auxiliary)
+        fit = self._with_constant_of_mgcv(fit)
+        return Results(*checks.run(fit)) if check else Results(fit, checks)
+
+    def _with_constant_of_mgcv(self, fit: FullFit) -> FullFit:
+        """In two models its log-likelihood is off by a number that no comparison depends on."""
+        estimate, constant = fit.estimate, 0.0
+        if isinstance(self.family, Multinomial):
+            constant = float(np.sum(fit.compiled.design.response.y == 0))
+        elif estimate.correlation and self._call.options["AR_start"] is None:
+            constant = -np.log(1 - estimate.correlation**2) / 2
+        if not constant:
+            return fit
+        note = f"As in mgcv, the log-likelihood is the true one plus {constant:.4g}."
+        total = fit.statistics.llf + constant
+        return replace(fit, estimate=replace(estimate, log_likelihood=total, notes=(note,)))
+
+    def _frame(self, formula: str | Sequence[str], **keywords: Any) -> ModelFrame:
+        translation = Translation(self._data, self._call.knots, self._call.options["select"])
+        first = translation.text(formula[0], _survival if self._is_cox else None)
+        frame = model_frame([first, *map(translation.text, formula[1:])], self._data, **keywords)
+        frame = translation.frame(frame, formula)
+        self._warn_of_approximations(frame)
+        return self._with_response(frame)
+
+    def _compile(self, frame: ModelFrame) -> Compiled:
+        build = partial(build_terms, big=self._call.method.big)
+        compiled = compile_frame(frame, self.family, build)
+        _warn_of_aliases(compiled)
+        return compiled
+
+    def _with_response(self, frame: ModelFrame) -> ModelFrame:
+        choice, response = self._choice, frame.response[0]
+        if choice.edge is not None and isinstance(response, Numeric):
+            y = response.values
+            y = np.where((y >= 0) & (y <= 1), y.clip(choice.edge, 1 - choice.edge), y)
+            return replace(frame, response=(Numeric(y),))
+        if choice.classes is not None:
+            found = len(response.levels) if isinstance(response, Factor) else None
+            wanted = choice.first_class + np.arange(choice.classes)
+            is_coded = isinstance(response, Numeric) and set(response.values) == set(wanted)
+            if found != choice.classes and not is_coded:
+                raise GAMError(
+                    f"{frame.spec.response_text} must take each of the values {wanted[0]} to"
+                    f" {wanted[-1]}, and no other."
+                )
+        return frame
+
+    def _warn_of_approximations(self, frame: ModelFrame) -> None:
+        call, terms = (
+            self._call,
+            [x for x in frame.spec.terms if x.kind not in ("parametric", "re")],
+        )
+        if call.method.criterion == "ML" and any(term.kind == "t2" for term in terms):
+            warn("Under ML a t2() term differs slightly from mgcv's. Under REML it does not.")
+        if not (call.method.big and terms):
+            return
+        if call.options["discrete"]:
+            rounded = [
+                term.label
+                for term in terms
+                for name in term.expressions
+                if isinstance(column := frame.values[name], Numeric)
+                and len(np.unique(column.values))
+                > _MAX_UNROUNDED[term.kind == "s" and len(term.variables) > 1]
+            ]
+            if rounded:
+                warn(
+                    f"With discrete=TRUE mgcv rounds the variables of {rounded[0]}. Here they stay"
+                    " as they are, so the results differ slightly."
+                )
+        elif len(frame.kept) > call.options["chunk_size"]:
+            warn(
+                "On more rows than chunk.size, mgcv's bam() sets its bases up on a random sample."
+                " Here they are set up on other rows, so the results differ slightly."
+            )
+
+
+def _survival(left: Node) -> tuple[str, str]:
+    """mgcv's response for `cox.ph`, which is a time or cbind(time, stratum), as ours."""
+    if left.calls("Surv"):
+        return unparse(left), ""
+    time, *strata = map(unparse, left.args if left.calls("cbind") else [left])
+    return f"Surv({time}, {quote(_EVENT)})", "".join(f" + strata({x})" for x in strata)
+
+
+def _per_row(argument: Any, name: str, table: Table, context: Any) -> Any:
+    """Text that is no column's name is an expression, as in weights="n / mean(n)"."""
+    if not isinstance(argument, str) or argument in table:
+        return argument
+    values = Variable.learn(parse_expression(argument), table, context)[1]
+    if isinstance(values, Factor) and not all(isinstance(x, bool) for x in values.levels):
+        raise GAMError(f"{name}={argument!r} must give numbers, or true and false.")
+    return (as_numeric(values) if isinstance(values, Factor) else values).values
+
+
+def _numbers(argument: Any, name: str, table: Table) -> np.ndarray:
+    return read_argument(argument, name, table)[1].values
+
+
+def _warn_of_aliases(compiled: Compiled) -> None:
+    design = compiled.design
+    is_used = np.diff(design.to_terms.indptr) > 0
+    for term, start in zip(design.terms, design.term_starts, strict=False):
+        if term.reference is not None and not is_used[start : start + term.size].all():
+            warn(
+                f"{term.label} shares a line with other terms. mgcv may leave it out of another of"
+                " them, which gives the same fit but other effects and p-values for those terms."
+            )
