@@ -86,6 +86,7 @@ class Call:
             options["gamma"],
             options["scale"],
             _parameters(options["sp"]),
+            big and bool(options["discrete"]),
         )
         _warn_of_steering(options)
         knots = {} if knots is None else {str(name): knots[name] for name in knots}

@@ -14,7 +14,8 @@ from pygamsel.terms.penalised.construct import recipe_of
 from pygamsel.terms.penalised.groups import summing_to_zero
 from pygamsel.terms.penalised.smooth import Smooth, complement
 
-_DEPENDENT = np.finfo(float).eps ** 0.5  # what is left of a column, over the first column's length
+_DEPENDENT = np.finfo(float).eps ** 0.5  # what is left of a column, over the longest one's length
+_TIE = 1e-10
 
 
 def identified(smooth: Smooth, spec: TermSpec, values: Mapping[str, Values], big: bool) -> Smooth:
@@ -55,16 +56,23 @@ def _point(spec: TermSpec, values: Mapping[str, Values]) -> dict[str, Values]:
     }
 
 
-def redundant_columns(columns: np.ndarray, earlier: Sequence[np.ndarray]) -> np.ndarray:
-    """Those to drop so that the rest are independent of the earlier smooths' columns."""
+def redundant_columns(
+    columns: np.ndarray, earlier: Sequence[np.ndarray]
+) -> tuple[np.ndarray, bool]:
+    """Those to drop so that the rest are independent of the earlier smooths' columns.
+
+    Also whether the choice is between ties, which rounding error would settle.
+    """
     others = np.hstack(earlier)
     (triangle,) = qr(np.hstack([others, columns]), mode="r", check_finite=False)
     triangle = triangle[: triangle.shape[1]]
     left = triangle[others.shape[1] :, others.shape[1] :]
     if len(left) < columns.shape[1]:  # with so few rows, only the penalties identify anything
-        return np.zeros(0, int)
+        return np.zeros(0, int), False
     pivoted, order = qr(left, mode="r", pivoting=True)
     limit, rank = _DEPENDENT * np.linalg.norm(others, axis=0).max(), len(order)
     while rank and np.abs(pivoted[rank - 1 :, rank - 1 :]).mean() < limit:
         rank -= 1
-    return np.asarray(order[rank:])
+    tilts = 1 + _TIE * np.outer([1, -1], np.arange(len(order))) if rank < len(order) else ()
+    choices = {frozenset(qr(left * x, mode="r", pivoting=True)[1][rank:]) for x in tilts}
+    return np.asarray(order[rank:]), len(choices) > 1

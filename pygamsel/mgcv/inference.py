@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import rq
 
 from pygamsel.fitting.estimate import TermTest
+from pygamsel.fitting.newton.cholesky import Cholesky
 from pygamsel.fitting.newton.mode import Mode
-from pygamsel.fitting.newton.penalties import factorise
 from pygamsel.fitting.newton.search import Position
 from pygamsel.fitting.reml.inference import smooth_test, wald_and_log_determinant
 from pygamsel.fitting.reml.tails import mixture_tail
@@ -20,6 +20,7 @@ from pygamsel.mgcv.layout import Layout
 from pygamsel.terms.penalised.construct import basis_names
 
 _RANK = np.finfo(float).eps ** 0.8  # of the largest eigenvalue
+_VANISHED = 0.05  # degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class Posterior:
             if term.reference is None or not layout.is_used(t).any():
                 continue
             rows = layout.to_terms[layout.rows(t)][layout.is_used(t)]
-            own = rows.any(axis=0)
+            own = layout.places(t)
             is_penalised = own & self.mode.penalties.is_penalised
             if is_penalised.sum() == term.size:
                 tests[t] = self._variance_test(own)
@@ -139,15 +140,25 @@ class Posterior:
             tests[t] = smooth_test(rows @ self.mode.coef, root, gram, rank, self.residual_df)
         return tests
 
+    def with_arbitrary_tests(self) -> list[str]:
+        """The terms whose test rests on the ratio of two all but infinite smoothing parameters."""
+        return [
+            term.label
+            for t, term in enumerate(self.layout.design.terms)
+            if term.reference is not None
+            and len(term.reference.penalties) > 1
+            and self.edf[self.layout.places(t)].sum() < _VANISHED
+        ]
+
     def _variance_test(self, own: np.ndarray) -> TermTest:
         """For a wholly penalised term, with the other random effects as random (Wood 2013)."""
         mode, random = self.mode, self._is_random & ~own
         gram, inverse = self.gram, self.inverse[np.ix_(own, own)]
         if random.any():
             gram = gram + (gram[:, random] / np.diag(mode.penalty)[random]) @ gram[random]
-            root = factorise((gram + mode.penalty)[np.ix_(~random, ~random)]).root[own[~random]]
+            root = Cholesky((gram + mode.penalty)[np.ix_(~random, ~random)]).root[own[~random]]
             inverse = root @ root.T
-        whitening = factorise(inverse).root.T
+        whitening = Cholesky(inverse).root.T
         statistic = float(np.sum((whitening @ mode.coef[own]) ** 2)) / self.scale
         spread = whitening @ self.inverse[own]
         weights = np.linalg.eigvalsh(spread @ gram @ spread.T)

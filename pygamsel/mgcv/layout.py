@@ -62,6 +62,10 @@ class Layout:
         """The design's coefficients that give each of a term's columns; zeros if it is aliased."""
         return self._from_terms[:, self.rows(term)]
 
+    def places(self, term: int) -> np.ndarray:
+        """For each of the design's coefficients, whether the term's depend on it."""
+        return np.asarray(self.to_terms[self.rows(term)].any(axis=0))
+
     def is_used(self, term: int) -> np.ndarray:
         return self._is_used[self.rows(term)]
 
@@ -118,7 +122,7 @@ class Layout:
         """Each term with its predictor."""
         blocks = self.design.blocks
         predictors = np.repeat([x.predictor for x in blocks], [x.size for x in blocks])
-        used = [(t, self.to_terms[self.rows(t)].any(axis=0)) for t in range(self.design.n_terms)]
+        used = [(t, self.places(t)) for t in range(self.design.n_terms)]
         return [(t, predictors[own.argmax()]) for t, own in used if own.any()]
 
     def _given(self, sp: Sequence[float] | None, count: int) -> np.ndarray:

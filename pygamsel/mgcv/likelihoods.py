@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from pygamsel.design import Design
-from pygamsel.families import Family, NegativeBinomial, Ordinal, Tweedie
+from pygamsel.families import Beta, Family, NegativeBinomial, Ordinal, StudentT, Tweedie
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.base import GeneralFamily
 from pygamsel.families.general.location_scale import LocationScale
@@ -206,8 +206,10 @@ class General(Likelihood):
         return -float(self.losses(eta, shapes).sum())
 
     def first_weights(self) -> np.ndarray:
-        eta = self.family.split(self.family.null_predictor(self.response))
-        return self.derivatives(eta, self.first_shapes, True)[1]
+        family, shapes, y = self.family, self.first_shapes, self.response.y
+        if isinstance(family, StudentT | Beta):
+            return self.derivatives(family.link_function(y)[None], shapes, True)[1]
+        return self.derivatives(family.split(family.null_predictor(self.response)), shapes, True)[1]
 
     @cached_property
     def _exact(self) -> GeneralFamily:

@@ -42,8 +42,8 @@ class Mgcv(Method):
         "GCV" means UBRE where the scale is known.
     big : bool
         Follow `bam`, not `gam`.
-    gamma, scale, sp
-        As for `gam`.
+    gamma, scale, sp, discrete
+        As for `bam`.
     unconditional : bool
         Add the uncertainty of the smoothing parameters to the covariance.
     """
@@ -54,6 +54,7 @@ class Mgcv(Method):
     gamma: float = 1.0
     scale: float = 0.0
     sp: tuple[float, ...] | None = None
+    discrete: bool = False
     unconditional: bool = False
 
     def __post_init__(self) -> None:
@@ -67,12 +68,12 @@ class Mgcv(Method):
             design, layout, likelihood, self.criterion.removeprefix("f"), self.gamma, known
         )
         is_working = self.big and not design.family.is_least_squares
-        found = search.by_working_models() if is_working else search.by_outer_iteration()
+        observed = likelihood.reports_observed or (self.discrete and self.choice.kind == "extended")
+        found = search.by_working_models(observed) if is_working else search.by_outer_iteration()
         if not found.position.converged:
             warn("The fit has not converged. Simplify the model.", ConvergenceWarning)
         mode, family = found.position.mode, likelihood.family_at(found.shapes)
-        observed = mode.gram, mode.factors.root
-        gram, root = observed if likelihood.reports_observed else mode.expected
+        gram, root = (mode.gram, mode.factors.root) if observed else mode.expected
         posterior = Posterior(layout, found.position, gram, root)
         edf = posterior.edf
         residual_df = max(design.n - edf.sum(), _LEAST_RESIDUAL_DF)
@@ -82,7 +83,7 @@ class Mgcv(Method):
         extra_edf, root = posterior.added_edf(added), root * np.sqrt(scale)
         root = np.hstack([root, added]) if self.unconditional else root
         smoothing = self._smoothing(posterior, found.scale or scale)
-        counts_scale = known is None and family.can_simulate
+        counts_scale = known is None and family.has_scale
         return MgcvEstimate(
             coef=mode.coef,
             scale=scale,
@@ -94,6 +95,7 @@ class Mgcv(Method):
             family=family,
             converged=found.position.converged,
             facts={f"{self._criterion_name(known)} score": f"{found.position.value:.6g}"},
+            notes=self._notes(posterior),
             smoothing=smoothing,
             extra_df=extra_edf + counts_scale,
             log_likelihood=self._log_likelihood(search, found, scale),
@@ -135,11 +137,7 @@ class Mgcv(Method):
         if design.family.is_least_squares or design.family.couples_rows:
             return None
         eta = design.predictor(mode.coef) + design.offset
-        if self.big and self.choice.kind == "exponential":
-            deviance = design.family.deviances(design.response, eta).sum()
-            scale = deviance / design.response.weights.sum()
-        else:
-            scale = found.scale or scale
+        scale = scale if self.big else found.scale or scale
         return search.likelihood.log_likelihood(eta, found.shapes, scale)
 
     def _added_root(self, posterior: Posterior) -> np.ndarray:
@@ -150,6 +148,18 @@ class Mgcv(Method):
         if self.criterion == "fREML":
             return first
         return np.hstack([first, posterior.second_order_root(_PRIOR_PRECISIONS[self.choice.kind])])
+
+    def _notes(self, posterior: Posterior) -> tuple[str, ...]:
+        """Only `gam`'s search of a marginal likelihood stops where mgcv's does."""
+        if not (labels := posterior.with_arbitrary_tests()):
+            return ()
+        note = (
+            f"Where a term with several penalties has all but vanished, as {', '.join(labels)} has,"
+            " its p-value depends on where the search stopped, and may differ from mgcv's."
+        )
+        if self.big or not self._is_marginal or self.choice.family.is_general:
+            warn(note)
+        return (note,)
 
     def _smoothing(self, posterior: Posterior, scale: float) -> Smoothing:
         values = posterior.layout.given.copy()

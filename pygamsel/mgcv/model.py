@@ -11,7 +11,7 @@ import numpy as np
 
 from pygamsel.design import Compiled, compile_frame
 from pygamsel.design.correlation import AR1, whiten
-from pygamsel.errors import GAMError, warn
+from pygamsel.errors import GAMError
 from pygamsel.families import Cox, Multinomial
 from pygamsel.fitting.breakdown import finite_fit
 from pygamsel.fitting.runtime import Runtime
@@ -21,6 +21,7 @@ from pygamsel.formula.parse.nodes import Node, quote, unparse
 from pygamsel.formula.parse.syntax import parse_expression
 from pygamsel.formula.rows import read_argument
 from pygamsel.mgcv.arguments import Call
+from pygamsel.mgcv.differences import warn_of_differences
 from pygamsel.mgcv.formulas import Translation
 from pygamsel.mgcv.results import Results
 from pygamsel.mgcv.terms import build_terms
@@ -29,7 +30,6 @@ from pygamsel.results import FullFit
 from pygamsel.results.checks import Checks
 
 _EVENT, _SERIES = "(event)", "(series)"  # columns that stand for arguments
-_MAX_UNROUNDED = (1000, 100)  # distinct values under discrete=True: of one variable, of several
 
 
 class Model(GAM):
@@ -95,13 +95,12 @@ class Model(GAM):
         first = translation.text(formula[0], _survival if self._is_cox else None)
         frame = model_frame([first, *map(translation.text, formula[1:])], self._data, **keywords)
         frame = translation.frame(frame, formula)
-        self._warn_of_approximations(frame)
         return self._with_response(frame)
 
     def _compile(self, frame: ModelFrame) -> Compiled:
         build = partial(build_terms, big=self._call.method.big)
         compiled = compile_frame(frame, self.family, build)
-        _warn_of_aliases(compiled)
+        warn_of_differences(self._call, compiled)
         return compiled
 
     def _with_response(self, frame: ModelFrame) -> ModelFrame:
@@ -120,35 +119,6 @@ class Model(GAM):
                     f" {wanted[-1]}, and no other."
                 )
         return frame
-
-    def _warn_of_approximations(self, frame: ModelFrame) -> None:
-        call, terms = (
-            self._call,
-            [x for x in frame.spec.terms if x.kind not in ("parametric", "re")],
-        )
-        if call.method.criterion == "ML" and any(term.kind == "t2" for term in terms):
-            warn("Under ML a t2() term differs slightly from mgcv's. Under REML it does not.")
-        if not (call.method.big and terms):
-            return
-        if call.options["discrete"]:
-            rounded = [
-                term.label
-                for term in terms
-                for name in term.expressions
-                if isinstance(column := frame.values[name], Numeric)
-                and len(np.unique(column.values))
-                > _MAX_UNROUNDED[term.kind == "s" and len(term.variables) > 1]
-            ]
-            if rounded:
-                warn(
-                    f"With discrete=TRUE mgcv rounds the variables of {rounded[0]}. Here they stay"
-                    " as they are, so the results differ slightly."
-                )
-        elif len(frame.kept) > call.options["chunk_size"]:
-            warn(
-                "On more rows than chunk.size, mgcv's bam() sets its bases up on a random sample."
-                " Here they are set up on other rows, so the results differ slightly."
-            )
 
 
 def _survival(left: Node) -> tuple[str, str]:
@@ -171,14 +141,3 @@ def _per_row(argument: Any, name: str, table: Table, context: Any) -> Any:
 
 def _numbers(argument: Any, name: str, table: Table) -> np.ndarray:
     return read_argument(argument, name, table)[1].values
-
-
-def _warn_of_aliases(compiled: Compiled) -> None:
-    design = compiled.design
-    is_used = np.diff(design.to_terms.indptr) > 0
-    for term, start in zip(design.terms, design.term_starts, strict=False):
-        if term.reference is not None and not is_used[start : start + term.size].all():
-            warn(
-                f"{term.label} shares a line with other terms. mgcv may leave it out of another of"
-                " them, which gives the same fit but other effects and p-values for those terms."
-            )

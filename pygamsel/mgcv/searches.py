@@ -9,7 +9,6 @@ import numpy as np
 from pygamsel.design import Design
 from pygamsel.families import Cox
 from pygamsel.fitting.newton.criteria import (
-    Criterion,
     MarginalLikelihood,
     PredictionError,
     Saturated,
@@ -18,7 +17,7 @@ from pygamsel.fitting.newton.losses import Loss, PartialLikelihood, Squares, den
 from pygamsel.fitting.newton.mode import Mode
 from pygamsel.fitting.newton.penalties import Penalties
 from pygamsel.fitting.newton.rows import RowSum
-from pygamsel.fitting.newton.search import Position, minimise
+from pygamsel.fitting.newton.search import Position, minimise, minimise_with_probes
 from pygamsel.fitting.solvers.irls import Irls
 from pygamsel.mgcv.layout import Layout
 from pygamsel.mgcv.likelihoods import Likelihood
@@ -53,7 +52,7 @@ class Search:
         loss: Loss
         if design.family.is_least_squares:
             residuals = response.y - response.offset - design.predictor(coef)
-            loss = Squares.of(design, coef, residuals, response.weights)
+            loss = Squares.of(design, coef, response.weights * residuals, response.weights)
             gram = loss.gram
         elif isinstance(design.family, Cox):
             loss = PartialLikelihood(Irls(design))
@@ -66,10 +65,10 @@ class Search:
         saturated = (lambda *_: 0.0) if isinstance(design.family, Cox) else likelihood.saturated
         own = self._first_own(2 * loss.value(coef, shapes))
         mode = Mode(loss, penalties, np.r_[rho, shapes], coef)
-        position = minimise(self._criterion(saturated), mode, own)
+        position = self._minimise(saturated, mode, own)
         return Found(position, position.mode.shapes, self._scale(position))
 
-    def by_working_models(self) -> Found:
+    def by_working_models(self, observed: bool) -> Found:
         """The criterion is that of each round's weighted least squares (Wood, Goude and Shaw 2015).
 
         Shapes, and an extended family's scale, maximise the likelihood between the rounds.
@@ -84,11 +83,11 @@ class Search:
                 shapes, scale = self._likeliest_shapes(eta, shapes, scale)
             if likelihood.choice.kind == "extended":
                 search = replace(self, scale=scale)
-            scores, weights = (x.ravel() for x in likelihood.derivatives(eta[None], shapes, True))
-            loss = Squares.of(design, coef, scores / weights, weights)
+            scores, weights = map(np.ravel, likelihood.derivatives(eta[None], shapes, not observed))
+            loss = Squares.of(design, coef, scores, weights)
             own = search._first_own(2 * loss.at_origin) if own is None else own
             mode = Mode(loss, penalties, rho, coef)
-            position = minimise(search._criterion(self._working_constant), mode, own)
+            position = search._minimise(self._working_constant, mode, own)
             rho, own = position.mode.rho, position.own
             coef, eta, loss_now = self._downhill(coef, eta, position.mode, shapes)
             if abs(loss_now - loss_before) < _ROUND_TOLERANCE * (abs(loss_now) + 0.1):
@@ -156,10 +155,15 @@ class Search:
             return np.zeros(0)
         return np.log([_FIRST_SCALE * null_deviance / self.design.n])
 
-    def _criterion(self, saturated: Saturated) -> Criterion:
-        if self.criterion == "GCV":
-            return PredictionError(self.design.n, self.gamma, self.scale)
-        return MarginalLikelihood(self.criterion == "REML", self.gamma, saturated, self.scale)
+    def _minimise(self, saturated: Saturated, mode: Mode, own: np.ndarray) -> Position:
+        if self.criterion != "GCV":
+            restricted = self.criterion == "REML"
+            marginal = MarginalLikelihood(restricted, self.gamma, saturated, self.scale)
+            return minimise(marginal, mode, own)
+        error = PredictionError(self.design.n, self.gamma, self.scale)
+        if mode.loss.is_quadratic:
+            return minimise_with_probes(error, mode)
+        return minimise(error, mode, own)
 
     def _scale(self, position: Position) -> float | None:
         return float(np.exp(position.own[0])) if len(position.own) else self.scale

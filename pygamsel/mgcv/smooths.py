@@ -73,10 +73,7 @@ def _component(
         own, rows = _like_first(spec, linked), _pooled(spec, linked, values)
     smooth = construct(own, rows)
     if smooth.doubt:
-        warn(
-            f"{spec.label} may differ slightly from mgcv's, where rounding error decides"
-            f" {smooth.doubt}."
-        )
+        _warn_of_doubt(spec, smooth.doubt)
     row_size = np.abs(smooth.columns).sum(axis=1).max()
     scales = np.array([np.abs(x).sum(axis=0).max() / row_size**2 for x in smooth.penalties])
     scaled = tuple(x / scale for x, scale in zip(smooth.penalties, scales, strict=True))
@@ -89,6 +86,10 @@ def _component(
         scales = np.append(scales, 1.0)
     given = given_parameters(spec.label, spec.options.get("sp") if scaled else None, len(scales))
     return Component(spec, smooth, scales, given, has_null_penalty)
+
+
+def _warn_of_doubt(spec: TermSpec, question: str) -> None:
+    warn(f"{spec.label} may differ from mgcv's, in which rounding error decides {question}.")
 
 
 def _like_first(spec: TermSpec, linked: Sequence[TermSpec]) -> TermSpec:
@@ -138,7 +139,10 @@ def _with_side_constraints(
         if sharing := [x for x in seen if _share_a_variable(x, own)]:
             columns, *earlier = (x.smooth.columns * x.multiplier(values) for x in (own, *sharing))
             constant = np.ones((len(columns), int(has_level)))
-            if len(dropped := redundant_columns(columns, [constant, *earlier])):
+            dropped, is_tied = redundant_columns(columns, [constant, *earlier])
+            if is_tied:
+                _warn_of_doubt(own.spec, "which of its columns give way to the earlier smooths")
+            if len(dropped):
                 components[c] = own.without(dropped)
         seen.append(components[c])
     return components

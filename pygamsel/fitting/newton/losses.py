@@ -71,10 +71,11 @@ class Squares(Loss):
 
     @classmethod
     def of(
-        cls, design: Design, origin: np.ndarray, residuals: np.ndarray, weights: np.ndarray
+        cls, design: Design, origin: np.ndarray, scores: np.ndarray, weights: np.ndarray
     ) -> Squares:
-        score, gram = design.scores(weights * residuals), dense(design.gram(weights))
-        return cls(origin, float(weights @ residuals**2) / 2, score, gram)
+        """`scores` are the weights times the residuals at `origin`."""
+        squares = np.sum(scores**2 / np.maximum(np.abs(weights), np.finfo(float).tiny))
+        return cls(origin, float(squares) / 2, design.scores(scores), dense(design.gram(weights)))
 
     def value(self, coef: np.ndarray, shapes: np.ndarray) -> float:
         step = coef - self.origin

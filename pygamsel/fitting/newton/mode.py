@@ -5,12 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
+from pygamsel.fitting.newton.cholesky import Cholesky
 from pygamsel.fitting.newton.jets import Jet
 from pygamsel.fitting.newton.losses import Loss, Motion
-from pygamsel.fitting.newton.penalties import Penalties, factorise
-from pygamsel.numerics.ridge import Ridge
+from pygamsel.fitting.newton.penalties import Penalties
 
 _MAX_STEPS, _MAX_HALVINGS = 200, 30
 _TOLERANCE = 1e-14  # of the penalised loss
@@ -47,13 +46,12 @@ class Mode:
         self.misfit = np.inf if loss.is_quadratic else self._misfit_at(self.coef)
         for _ in range(_MAX_STEPS):
             score, self.gram = loss.expand(self.coef, shapes)
-            matrix = self.gram + self.penalty
-            self.is_minimum = loss.is_quadratic or not lapack.dpotrf(matrix)[1]
-            if not self.is_minimum and (gram := loss.expected_gram(self.coef, shapes)) is not None:
-                matrix = gram + self.penalty
-            else:
-                self.is_minimum = True  # it is singular only to rounding
-            self.factors, pull = factorise(matrix), score - self.penalty @ self.coef
+            self.factors = Cholesky(self.gram + self.penalty)
+            # Without other weights than the observed ones, it can be singular only to rounding.
+            gram = None if self.factors.is_positive else loss.expected_gram(self.coef, shapes)
+            self.is_minimum, pull = gram is None, score - self.penalty @ self.coef
+            if gram is not None:
+                self.factors = Cholesky(gram + self.penalty)
             step = self.factors.solve(pull)
             if loss.is_quadratic:
                 self.coef = self.coef + step
@@ -97,7 +95,7 @@ class Mode:
         gram = self.loss.expected_gram(self.coef, self.shapes)
         if gram is None:
             return self.gram, self.factors.root
-        return gram, factorise(gram + self.penalty).root
+        return gram, Cholesky(gram + self.penalty).root
 
     @cached_property
     def edf(self) -> float:
@@ -193,6 +191,6 @@ class Mode:
         return self.penalties.log_determinant(self.rho)
 
     @cached_property
-    def _penalised_factors(self) -> Ridge:
+    def _penalised_factors(self) -> Cholesky:
         own = self.penalties.is_penalised
-        return factorise((self.gram + self.penalty)[np.ix_(own, own)])
+        return Cholesky((self.gram + self.penalty)[np.ix_(own, own)])

@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pygamsel.fitting.newton.cholesky import Cholesky
 from pygamsel.fitting.newton.jets import Jet
-from pygamsel.numerics.gram import Gram
-from pygamsel.numerics.ridge import Ridge
 
 _RANK = 1e-12  # of a penalty's largest eigenvalue: those below are zero
 
@@ -103,7 +102,7 @@ class Penalties:
         if len(self.roots):
             rows = np.r_[coupled, np.ones(len(self.roots), bool)]
             lift = np.vstack([np.eye(coupled.sum()), self.roots[:, coupled]])
-            factors = factorise((lift.T * total[rows]) @ lift)
+            factors = Cholesky((lift.T * total[rows]) @ lift)
             half = lift @ factors.root
             inverse, own = half @ half.T, scaled[:, rows]
             value += factors.log_determinant
@@ -113,7 +112,3 @@ class Penalties:
     @cached_property
     def _is_coupled(self) -> np.ndarray:
         return np.asarray(self.roots.any(axis=0))
-
-
-def factorise(matrix: np.ndarray) -> Ridge:
-    return Ridge(Gram(matrix, np.zeros(0)), np.zeros(len(matrix)))

@@ -17,6 +17,10 @@ _LEVEL = 5  # times the tolerance: the most that a gradient may be at the end
 _SETTLED = 0.01  # of the tolerance: a parameter with less slope and curvature is left alone
 _LEAST_CURVATURE = 1e-11  # of the largest
 _LEAST_GAIN = 0.2  # of what the quadratic model promised
+# For least squares
+_SQUARES_TOLERANCE, _LEAST_STEPS = 1e-7, 3
+_NEWTON_TRIES, _DESCENT_TRIES = 3, 12
+_STRIDE, _MAX_STRIDES = 2.0, 5
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,45 @@ def minimise(criterion: Criterion, mode: Mode, own: np.ndarray) -> Position:
             return replace(at, converged=at.mode.converged and steepest <= np.sqrt(limit))
         at, gain = best, at.value - best.value
     return replace(at, hessian=criterion.jet(at.mode, at.own).hessian, converged=False)
+
+
+def minimise_with_probes(criterion: Criterion, mode: Mode) -> Position:
+    """As mgcv minimises GCV and UBRE for least squares (Wood 2004).
+
+    Each step is Newton's if the Hessian is positive, and else steepest descent. At the end each
+    parameter tries long strides downhill, which may pass over a lip to a flat region.
+    """
+    at, own = Position(mode, np.zeros(0), criterion.value(mode, np.zeros(0))), np.zeros(0)
+    if not len(mode.parameters):
+        return at
+    jet = criterion.jet(mode, own)
+    for count in range(_MAX_STEPS):
+        steps, descent = [], -jet.gradient / (np.abs(jet.gradient).max() + 1e-300)
+        if np.linalg.eigvalsh(jet.hessian)[0] > 0:
+            steps = [_newton_step(jet, 0)[0] / 2**j for j in range(_NEWTON_TRIES)]
+        steps += [descent / 2**j for j in range(_DESCENT_TRIES)]
+        trials = (_moved(criterion, at, step) for step in steps)
+        better = next((trial for trial in trials if trial.value < at.value), None)
+        if better is None:
+            break
+        at, gain, jet = better, at.value - better.value, criterion.jet(better.mode, own)
+        size, slope = 1 + abs(at.value), np.linalg.norm(jet.gradient)
+        is_level = gain <= _SQUARES_TOLERANCE * size and slope**3 <= _SQUARES_TOLERANCE * size**3
+        if is_level and count >= _LEAST_STEPS - 1:
+            break
+    else:
+        at = replace(at, converged=False)
+    for stride in np.diag(np.where(jet.gradient < 0, _STRIDE, -_STRIDE)):
+        for _ in range(_MAX_STRIDES):
+            if not (trial := _moved(criterion, at, stride)).value < at.value:
+                break
+            at = replace(trial, converged=at.converged)
+    return at
+
+
+def _moved(criterion: Criterion, at: Position, step: np.ndarray) -> Position:
+    mode = Mode(at.mode.loss, at.mode.penalties, at.mode.parameters + step, at.mode.coef)
+    return Position(mode, at.own, criterion.value(mode, at.own))
 
 
 def _newton_step(jet: Jet, negligible: float) -> tuple[np.ndarray, bool]:

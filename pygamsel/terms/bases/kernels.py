@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import factorial
+from math import comb, factorial
 
 import numpy as np
-from scipy.special import comb, spence
+from scipy.special import spence
 
 _TINY = 1e-300
 # By smoothness: the polynomial in distance / range that multiplies exp(-distance / range)
@@ -96,15 +96,15 @@ class OddPowerSums:
     """
 
     def __init__(self, x: np.ndarray, knots: np.ndarray, power: int) -> None:
-        degrees = np.arange(power + 1)
-        self._moments = np.vander(-knots, power + 1)[:, :, None]
-        self._powers = np.vander(x, power + 1, increasing=True) * comb(power, degrees)
-        self._below = np.searchsorted(knots, x)
+        self._moments = np.vander(-knots, power + 1).T.copy()
+        binomials = [2 * comb(power, j) for j in range(power + 1)]
+        self._powers = (np.vander(x, power + 1, increasing=True) * binomials).T.copy()
+        # At its own point a knot adds nothing, on whichever side it is counted.
+        self._below = None if x is knots else np.searchsorted(knots, x)
 
     def __call__(self, weights: np.ndarray) -> np.ndarray:
-        columns = weights.reshape(len(weights), 1, -1)
-        sums = np.zeros((len(weights) + 1, self._powers.shape[1], columns.shape[2]))
-        np.cumsum(self._moments * columns, axis=0, out=sums[1:])
-        sums -= sums[-1] / 2  # the knots below a point, less those above it
-        values = 2 * np.einsum("ij,ijk->ik", self._powers, sums[self._below])
-        return np.asarray(values.reshape(len(values), *weights.shape[1:]))
+        sums = (weights.T[..., None, :] * self._moments).cumsum(axis=-1)
+        halves = sums[..., -1:] / 2  # the knots below a point, less those above it
+        if self._below is not None:
+            sums = np.concatenate([0 * halves, sums], axis=-1).take(self._below, axis=-1)
+        return np.asarray(np.einsum("...ji,ji->i...", sums - halves, self._powers))

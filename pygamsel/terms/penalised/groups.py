@@ -101,7 +101,7 @@ def deviation_curves(recipe: Recipe, build: Builder) -> Smooth:
 def summing_to_zero(smooth: Smooth, recipe: Recipe) -> Smooth:
     """Over the levels of each factor, at every value of the numbers."""
     sizes = [group.size for group in _groups_and_numbers(recipe)[0]]
-    contrasts = np.ones((1, 1))
+    contrasts: np.ndarray = np.ones((1, 1))
     for count in sizes:
         contrasts = np.kron(contrasts, np.vstack([np.eye(count - 1), -np.ones(count - 1)]))
     cells, size = len(contrasts), smooth.size // len(contrasts)

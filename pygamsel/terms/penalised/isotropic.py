@@ -196,7 +196,8 @@ def _leading_eigenpairs(
         if is_line:
             reach = np.abs(knots).max()
             unit = kernel.factor * reach**kernel.order
-            multiply = OddPowerSums(knots[:, 0] / reach, knots[:, 0] / reach, int(kernel.order))
+            sites = knots[:, 0] / reach
+            multiply = OddPowerSums(sites, sites, int(kernel.order))
         else:
             matrix = kernel.between(knots, knots).T
             unit = np.abs(matrix[:, 0]).max()
