@@ -105,6 +105,6 @@ def _from_statsmodels(family: Any) -> Family:
 
 def _named(name: str) -> type[Family]:
     key = _ALIASES.get(name.lower(), name.lower())
-    if key not in FAMILIES:
+    if key not in FAMILIES or name == "ziP":  # mgcv's is a hurdle model, which "zip" is not
         raise unknown("family", name, [*FAMILIES, "auto"])
     return FAMILIES[key]

@@ -40,11 +40,20 @@ def slope_unit(design: Design, block: Block) -> float:
     return basis.unit if isinstance(basis, LevelBasis) else 1.0
 
 
-def from_block_sds(design: Design, block_sd: np.ndarray, scale: float) -> Smoothing:
-    """For a method that gives only the standard deviation of some penalised blocks."""
-    pairs = zip(design.blocks, block_sd, strict=True)
-    known = [(block, sd) for block, sd in pairs if block.penalized and not np.isnan(sd)]
-    sds, units = np.array([(sd, slope_unit(design, block)) for block, sd in known]).reshape(-1, 2).T
-    parameters = np.divide(scale, sds**2, out=np.full(len(sds), np.inf), where=sds > 0)
-    names = tuple(block.label for block, _ in known)
-    return Smoothing.of(names, parameters, sds / units, np.full(len(sds), np.nan))
+def implied_smoothing(
+    design: Design, coef: np.ndarray, edf: np.ndarray, block_sd: np.ndarray | None, scale: float
+) -> Smoothing:
+    """For a method that gives at most a standard deviation for each block.
+
+    A block u without one gets sqrt(u'u / edf), which is what REML's estimate equals at its fit.
+    """
+    blocks = design.blocks
+    own = sorted((b for b, x in enumerate(blocks) if x.penalized), key=lambda b: blocks[b].term)
+    squares = np.array([np.sum(coef[blocks[b].columns] ** 2) for b in own])
+    sds = np.sqrt(np.divide(squares, edf[own], out=np.zeros(len(own)), where=edf[own] > 0))
+    if block_sd is not None:
+        sds = np.where(np.isnan(block_sd[own]), sds, block_sd[own])
+    parameters = np.divide(scale, sds**2, out=np.full(len(own), np.inf), where=sds > 0)
+    units = np.array([slope_unit(design, blocks[b]) for b in own])
+    names = (blocks[b].label + "[linear]" * (blocks[b].kind == "linear") for b in own)
+    return Smoothing.of(names, parameters, sds / units, np.full(len(own), np.nan))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,8 @@ class Call:
             raise GAMError(f"This family takes {choice.formulas} formula(s), not {len(formulas)}.")
         if not isinstance(options["select"], bool | np.bool_):
             raise GAMError(f"select must be True or False, not {options['select']!r}.")
+        if not isinstance(options["discrete"], Real | np.bool_):
+            raise GAMError(f"discrete must be True, False or a number: {options['discrete']!r}.")
         method = Mgcv(
             choice,
             _criterion(options["method"], choice, big),

@@ -9,6 +9,7 @@ import numpy as np
 from pygamsel.design import Compiled
 from pygamsel.errors import warn
 from pygamsel.families import StudentT
+from pygamsel.families.general.hurdle import HurdlePoisson
 from pygamsel.formula import Numeric
 from pygamsel.mgcv.arguments import Call
 from pygamsel.terms.penalised.construct import basis_names
@@ -49,6 +50,11 @@ def _in_likelihood(call: Call, compiled: Compiled) -> Iterator[str]:
                 f"In this family mgcv's AIC leaves out how {spec.label} changes with its smoothing"
                 " parameter. This one does not, and so is a little larger."
             )
+    if call.method.big and isinstance(family, HurdlePoisson) and family.estimates_shape:
+        yield (
+            "With ziP(), bam() can drift to an extreme theta, here as in mgcv, and the two may stop"
+            " in different places. Use gam()."
+        )
     if isinstance(family, StudentT) and (weights != 1).any():
         yield (
             "With weights, scat() gives mgcv's fit but not its edf, standard errors, p-values or"
@@ -68,10 +74,12 @@ def _in_bam(call: Call, compiled: Compiled) -> Iterator[str]:
                 " Here they are set up on other rows, so the knots and the results differ."
             )
         return
+    bins = call.options["discrete"]
+    limits = _MAX_UNROUNDED if isinstance(bins, bool | np.bool_) else (bins, bins)
     for spec in specs:
         numbers = [x.values for name in spec.variables if isinstance(x := values[name], Numeric)]
         points = [np.column_stack(numbers)] if spec.kind == "s" and numbers[1:] else numbers
-        if any(len(np.unique(x, axis=0)) > _MAX_UNROUNDED[x.ndim - 1] for x in points):
+        if any(len(np.unique(x, axis=0)) > limits[x.ndim - 1] for x in points):
             yield (
                 "With discrete=TRUE mgcv rounds covariates that have many values. Here they stay as"
                 " they are, so the knots and the results differ."

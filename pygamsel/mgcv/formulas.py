@@ -10,6 +10,7 @@ import numpy as np
 
 from pygamsel.errors import GAMError
 from pygamsel.formula import Factor, FormulaSpec, ModelFrame, Numeric, Table, TermSpec
+from pygamsel.formula.evaluate.evaluation import OptionEvaluation
 from pygamsel.formula.evaluate.functions import FACTOR_FUNCTIONS
 from pygamsel.formula.parse.nodes import Node, unparse
 from pygamsel.formula.parse.specials import SMOOTHS
@@ -95,6 +96,10 @@ class Translation:
 
     def _is_ordered(self, name: str, frame: ModelFrame) -> bool:
         node = parse_expression(frame.variables[name].text)
+        while node.calls("factor", "as.factor"):
+            if (flag := dict(node.keywords).get("ordered")) is not None:
+                return bool(OptionEvaluation({}).run(flag))
+            node = node.args[0]
         if node.kind != "name" or node.value not in self._table:
             return node.calls("ordered", "as.ordered")
         return bool(getattr(self._table.raw_column(node.value).dtype, "ordered", False))

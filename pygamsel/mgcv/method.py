@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.errors import ConvergenceWarning, warn
+from pygamsel.errors import ConvergenceWarning, GAMError, warn
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.runtime import Runtime
@@ -28,6 +28,7 @@ _LEAST_RESIDUAL_DF = 1e-3
 @dataclass(frozen=True)
 class MgcvEstimate(Estimate):
     comparison_df: float = np.nan  # the model's, in an analysis of deviance
+    counts_scale: bool = False  # among the degrees of freedom of the log-likelihood
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ class Mgcv(Method):
     def __post_init__(self) -> None:
         self._check_between("gamma", 0)
         self._check_between("scale", -np.inf)
+        takes_scale = self.choice.kind == "exponential" or self.choice.family.has_scale
+        if self.scale > 0 and self.scale != 1 and not takes_scale:
+            raise GAMError("scale= is not built for this family. The nearest is gamma=.")
 
     def fit(self, design: Design, runtime: Runtime) -> MgcvEstimate:
         layout, likelihood = Layout(design, self.sp), likelihood_of(design, self.choice)
@@ -78,12 +82,13 @@ class Mgcv(Method):
         edf = posterior.edf
         residual_df = max(design.n - edf.sum(), _LEAST_RESIDUAL_DF)
         scale = known or self._scale(replace(design, family=family), found, residual_df)
-        posterior = replace(posterior, scale=scale, residual_df=np.inf if known else residual_df)
+        counts_scale = known is None or (self.big and self.choice.kind == "extended")
+        residual_df = residual_df if counts_scale else np.inf
+        posterior = replace(posterior, scale=scale, residual_df=residual_df)
         added = self._added_root(posterior)
         extra_edf, root = posterior.added_edf(added), root * np.sqrt(scale)
         root = np.hstack([root, added]) if self.unconditional else root
         smoothing = self._smoothing(posterior, found.scale or scale)
-        counts_scale = known is None and family.has_scale
         return MgcvEstimate(
             coef=mode.coef,
             scale=scale,
@@ -100,6 +105,7 @@ class Mgcv(Method):
             extra_df=extra_edf + counts_scale,
             log_likelihood=self._log_likelihood(search, found, scale),
             comparison_df=posterior.test_edf.sum() + extra_edf,
+            counts_scale=counts_scale,
         )
 
     def estimated(self, design: Design) -> np.ndarray:
@@ -120,7 +126,8 @@ class Mgcv(Method):
         family = design.family
         if family.has_scale:
             return self.scale if self.scale > 0 else None
-        if self._is_marginal or self.scale == 0:
+        is_free = self.choice.kind == "exponential" and family.name != "negative_binomial"
+        if not is_free or self.scale == 0 or (self._is_marginal and not self.big):
             return 1.0
         return self.scale if self.scale > 0 else None
 

@@ -23,6 +23,7 @@ from pygamsel.formula.rows import read_argument
 from pygamsel.mgcv.arguments import Call
 from pygamsel.mgcv.differences import warn_of_differences
 from pygamsel.mgcv.formulas import Translation
+from pygamsel.mgcv.method import MgcvEstimate
 from pygamsel.mgcv.results import Results
 from pygamsel.mgcv.terms import build_terms
 from pygamsel.model import GAM
@@ -78,17 +79,21 @@ class Model(GAM):
         return Results(*checks.run(fit)) if check else Results(fit, checks)
 
     def _with_constant_of_mgcv(self, fit: FullFit) -> FullFit:
-        """In two models its log-likelihood is off by a number that no comparison depends on."""
-        estimate, constant = fit.estimate, 0.0
+        """mgcv's log-likelihood can be off by a number that does not depend on the terms."""
+        estimate = fit.estimate
+        assert isinstance(estimate, MgcvEstimate)
+        # Its AIC charges for the scale of a family that has one, whether or not it is counted.
+        constant = float(estimate.counts_scale) - self.family.has_scale
         if isinstance(self.family, Multinomial):
-            constant = float(np.sum(fit.compiled.design.response.y == 0))
+            constant += float(np.sum(fit.compiled.design.response.y == 0))
         elif estimate.correlation and self._call.options["AR_start"] is None:
-            constant = -np.log(1 - estimate.correlation**2) / 2
-        if not constant:
+            constant -= np.log(1 - estimate.correlation**2) / 2
+        if not constant or np.isnan(fit.statistics.llf):
             return fit
-        note = f"As in mgcv, the log-likelihood is the true one plus {constant:.4g}."
+        note = f"As in mgcv, the log-likelihood differs from the true one by {constant:+.4g}."
         total = fit.statistics.llf + constant
-        return replace(fit, estimate=replace(estimate, log_likelihood=total, notes=(note,)))
+        notes = (*estimate.notes, note)
+        return replace(fit, estimate=replace(estimate, log_likelihood=total, notes=notes))
 
     def _frame(self, formula: str | Sequence[str], **keywords: Any) -> ModelFrame:
         translation = Translation(self._data, self._call.knots, self._call.options["select"])

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pygamsel.errors import GAMError, unknown
+from pygamsel.errors import GAMError, unknown, warn
 from pygamsel.families.general.categories import Categorical
+from pygamsel.families.general.hurdle import HurdlePoisson
 from pygamsel.families.general.location_scale import GaussianScale
 from pygamsel.fitting.uncertainty import Normal, Uncertainty
 from pygamsel.results.inference import regression
@@ -93,6 +94,11 @@ class Predictor:
                 own += sum(floats(self._values, text) for text in spec.offsets)
         slopes = np.eye(len(values))[:, :, None] * np.ones(n)
         if kind == "response":
+            if uncertainty and isinstance(structure.family, HurdlePoisson) and len(sums) > 1:
+                warn(
+                    "These standard errors differ from mgcv's, which for ziplss take the first"
+                    " predictor's error in place of the second's."
+                )
             values, slopes, names = self._response(values)
         errors = None if uncertainty is None else self._errors(sums, slopes, uncertainty)
         is_single = len(names) == 1 and kind != "terms"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.design.correlation import whiten
-from pygamsel.errors import GAMError
+from pygamsel.errors import GAMError, warn
 from pygamsel.fitting.uncertainty import Uncertainty
 from pygamsel.mgcv.method import Mgcv
 from pygamsel.mgcv.prediction import Predictor, chosen_terms
@@ -79,6 +79,14 @@ class Results(GAMResults):
             _TYPES[which] if which else type, uncertainty if se_fit else None
         )
         return value if errors is None else {"fit": value, "se_fit": errors}
+
+    def variance_components(self, alpha: float = 0.05) -> pd.DataFrame:
+        """As `gam.vcomp`, without the scale. See `GAMResults.variance_components`."""
+        method = with_rows(self._fit, "variance_components()").fitter
+        assert isinstance(method, Mgcv)
+        if method.big and method.choice.kind == "extended":
+            warn("These intervals differ from mgcv's, which after such a bam() are mismatched.")
+        return super().variance_components(alpha)
 
     @property
     def sp(self) -> pd.Series:

@@ -47,7 +47,8 @@ class Columns:
     def predictors(self, coef: np.ndarray) -> np.ndarray:
         """From a last axis of coefficients to two, of predictors and rows."""
         own = coef[..., None, :] * self._is_own
-        return np.asarray(np.tensordot(own, self._matrix, 1))
+        flat = own.reshape(-1, len(self._matrix)) @ self._matrix
+        return np.asarray(flat.reshape(*own.shape[:-1], self._matrix.shape[1]))
 
     def scores(self, rows: np.ndarray) -> np.ndarray:
         """The transpose of `predictors`."""

@@ -27,7 +27,9 @@ from pygamsel.terms import Term
 
 MAX_ROUNDS = 100
 _LEAST_RESIDUAL_DF = 1e-3
-_VAGUE_PRECISION = 0.02  # of a prior on rho
+# What AIC counts for a vanished block. It exceeds the error of convergence, which would otherwise
+# choose between a model with the block and the same fit without it.
+_VANISHED_DF = 0.005
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,7 @@ class RemlEstimator:
         if self.with_tests and point.criterion.is_marginal and np.isfinite(point.rho).any():
             extra_df = uncertainty.extra_df(weighing.gram, ridge, scale)
             errors = uncertainty.log_sd_errors()
+        extra_df += _VANISHED_DF * np.count_nonzero(np.isinf(point.rho))
         if self.unconditional:
             normal = replace(normal, root=np.hstack([root, uncertainty.covariance_root()]))
 

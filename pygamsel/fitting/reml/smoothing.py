@@ -89,11 +89,10 @@ def smoothing_of(design: Design, point: Point, scale: float, errors: np.ndarray)
     """`errors` are those of `RhoUncertainty.log_sd_errors`."""
     penalties, blocks = point.criterion.penalties, design.blocks[1:]
     names = [penalty_names(block) for block in blocks]
-    units = np.repeat([slope_unit(design, block) for block in blocks], list(map(len, names)))
+    counts = [len(own) for own in names]
+    units = np.repeat([slope_unit(design, block) for block in blocks], counts)
     values = np.exp(point.rho)[penalties.parameter_of] * penalties.multiple
-    return Smoothing.of(
-        (name for own in names for name in own),
-        values,
-        np.sqrt(scale / values) / units,
-        errors[penalties.parameter_of],
-    )
+    order = np.repeat([block.term for block in blocks], counts).argsort(kind="stable")
+    flat = [name for own in names for name in own]
+    columns = values, np.sqrt(scale / values) / units, errors[penalties.parameter_of]
+    return Smoothing.of((flat[j] for j in order), *(column[order] for column in columns))

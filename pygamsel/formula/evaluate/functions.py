@@ -146,7 +146,10 @@ AGGREGATES: dict[str, Callable] = {
 }
 
 
-def _factor(x: Factor, levels: list | None = None, labels: list | None = None) -> Factor:
+def _factor(
+    x: Factor, levels: list | None = None, labels: list | None = None, ordered: bool = False
+) -> Factor:
+    """Only `pygamsel.mgcv` treats an ordered factor otherwise, and it reads the call itself."""
     if levels is None:
         if labels is not None:
             raise ValueError("labels= needs levels=")
@@ -164,8 +167,6 @@ def _relevel(x: Factor, ref: Any) -> Factor:
 
 # Their first argument is read as a factor.
 FACTOR_FUNCTIONS: dict[str, Callable] = {
-    "C": _factor,
-    "factor": _factor,
-    "as.factor": _factor,
+    **dict.fromkeys(["C", "factor", "as.factor", "ordered", "as.ordered"], _factor),
     "relevel": _relevel,
 }

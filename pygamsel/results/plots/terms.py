@@ -28,7 +28,11 @@ NAMED_TERMS = 40  # in the note on those
 WIDTH, HEIGHT = 2.8, 2.0  # of a panel with its title, in inches
 CHARACTERS_PER_INCH, NOTE_LINE = 14, 0.17  # of the note, and a line's height in inches
 TITLE_PAD, POINTS_PER_INCH = 6, 72
-FURTHER_SCALES = {"scale": "effect on log scale", "zero": "effect on the log odds of an extra zero"}
+FURTHER_SCALES = {
+    "scale": "effect on log scale",
+    "zero": "effect on the log odds of an extra zero",
+    "presence": "effect on the cloglog of a count above zero",
+}
 
 
 def plot_terms(

@@ -41,7 +41,7 @@ _TERM_COLUMNS = {
     "edf": ("edf", "z.2f"),
     "importance": ("importance", "z.3f"),
 }
-_LINKS = {"scale": "log", "zero": "logit"}
+_LINKS = {"scale": "log", "zero": "logit", "presence": "cloglog"}
 _CONSTANTS = {"scale": "Scale of t", "df": "Df of t", "zero": "Share of Extra Zeros"}
 _MAX_NAMED = 6  # members of a set, in its note
 

@@ -20,7 +20,7 @@ from pygamsel.families.core.response import Response
 from pygamsel.fitting.estimate import Estimate, Path, TermTest
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.smoothing import Smoothing, from_block_sds
+from pygamsel.fitting.smoothing import Smoothing, implied_smoothing
 from pygamsel.fitting.uncertainty import Draws, Uncertainty
 from pygamsel.formula import Values
 from pygamsel.results.state.coefficients import Coefficients, coefficients
@@ -118,9 +118,8 @@ class FullFit:
     @cached_property
     def smoothing(self) -> Smoothing | None:
         estimate = self.estimate
-        if estimate.smoothing is not None or estimate.block_sd is None:
-            return estimate.smoothing
-        return from_block_sds(self.compiled.design, estimate.block_sd, estimate.scale)
+        parts = estimate.coef, estimate.edf, estimate.block_sd, estimate.scale
+        return estimate.smoothing or implied_smoothing(self.compiled.design, *parts)
 
     def independent_response(self, eta: np.ndarray) -> Response:
         """The response. Under AR(1) errors it is `eta` plus what is new in each row's error."""

@@ -74,7 +74,12 @@ class Kernel:
 
     def _matern(self, squares: np.ndarray) -> np.ndarray:
         r = np.sqrt(squares)
-        return np.asarray(np.polyval(MATERN[self.order], r) * np.exp(-r))
+        values = np.zeros_like(r)
+        for coefficient in MATERN[self.order]:
+            values *= r
+            values += coefficient
+        values *= np.exp(np.negative(r, out=r), out=r)
+        return values
 
     def _sphere(self, squares: np.ndarray) -> np.ndarray:
         haversine, order = np.clip(squares / 4, _TINY, 1), int(self.order)

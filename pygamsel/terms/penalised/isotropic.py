@@ -30,6 +30,7 @@ class _Truncation:
     basis: RadialBasis  # its weights are those vectors
     penalty: np.ndarray
     doubt: str | None
+    places: np.ndarray | None  # each row's knot, if every row has one
 
     @property
     def overlap(self) -> np.ndarray:
@@ -40,8 +41,12 @@ class _Truncation:
     def smooth(self, recipe: Recipe, kept: np.ndarray) -> Smooth:
         """Of these combinations of the vectors, and the polynomials."""
         basis = replace(self.basis, weights=self.basis.weights @ kept)
-        columns, count = basis.evaluate(recipe.values).values, kept.shape[1]
-        identity = np.eye(columns.shape[1])
+        if self.places is None:
+            columns = basis.evaluate(recipe.values).values
+        else:  # at the knots, the kernel's matrix only stretches its eigenvectors
+            radial = self.basis.weights @ (self.penalty @ kept)
+            columns = np.hstack([radial, polynomials(basis.knots, basis.order)])[self.places]
+        identity, count = np.eye(columns.shape[1]), kept.shape[1]
         penalty = np.zeros_like(identity)
         penalty[:count, :count] = kept.T @ self.penalty @ kept
         return Smooth(basis, identity, columns, (penalty,), identity[:, count:], doubt=self.doubt)
@@ -139,7 +144,8 @@ def _rescaled(smooth: Smooth, sizes: np.ndarray) -> Smooth:
 def _truncate(recipe: Recipe, kernel: Kernel, order: int, count: int) -> _Truncation:
     points = recipe.points()
     origin = None if recipe.bs == "sos" else points.mean(axis=0)
-    knots = located(_knots(recipe, points, origin), origin)
+    knots, places = _knots(recipe, points, origin)
+    knots = located(knots, origin)
     recipe.check_distinct(len(knots), count)
     if np.linalg.matrix_rank(polynomials(knots / np.abs(knots).max(), min(order, 2))) < (
         1 + knots.shape[1] * (order > 1)
@@ -158,29 +164,37 @@ def _truncate(recipe: Recipe, kernel: Kernel, order: int, count: int) -> _Trunca
         if is_tied:
             doubt = f"which of two equally good functions k={count} keeps on this regular grid"
     basis = RadialBasis(recipe.variables, origin, kernel, knots, vectors, order)
-    return _Truncation(basis, penalty, doubt)
+    return _Truncation(basis, penalty, doubt, places)
 
 
-def _knots(recipe: Recipe, points: np.ndarray, origin: np.ndarray | None) -> np.ndarray:
-    """Those given; or the distinct points, of which there is a fixed sample if they are many."""
+def _knots(
+    recipe: Recipe, points: np.ndarray, origin: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Those given; or the distinct points, of which there is a fixed sample if they are many.
+
+    Also each row's knot, if every row has one.
+    """
     given = [recipe.given_knots(name) for name in recipe.variables]
     if any(x is not None for x in given):
         if len({None if x is None else len(x) for x in given}) > 1:
             raise recipe.error("the knots are points: give equally many for each variable.")
-        return _distinct(np.column_stack(given))  # type: ignore[arg-type]
+        return _distinct(np.column_stack(given))[0], None  # type: ignore[arg-type]
     most, seed = recipe.xt.get("max.knots", MAX_KNOTS), recipe.xt.get("seed", 1)
     if not (is_whole(most, 1, 10 * MAX_KNOTS) and is_whole(seed, 0, 2**31 - 1)):
         raise recipe.error(f"max.knots must be whole, up to {10 * MAX_KNOTS}, and so must seed.")
-    distinct = _distinct(points)
+    distinct, places = _distinct(points)
     if len(distinct) <= most:
-        return distinct
+        return distinct, places
     order = text_order(distinct - origin if recipe.bs in ("tp", "ts") else distinct)
-    return distinct[np.sort(order[r_sample(len(distinct), int(most), int(seed))])]
+    return distinct[np.sort(order[r_sample(len(distinct), int(most), int(seed))])], None
 
 
-def _distinct(points: np.ndarray) -> np.ndarray:
-    ordered = points[np.lexsort(points.T[::-1])]
-    return np.asarray(ordered[np.r_[True, np.diff(ordered, axis=0).any(axis=1)]])
+def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sorted, and the place of each point among them."""
+    order, places = np.lexsort(points.T[::-1]), np.empty(len(points), int)
+    is_new = np.r_[True, np.diff(points[order], axis=0).any(axis=1)]
+    places[order] = is_new.cumsum() - 1
+    return points[order[is_new]], places
 
 
 def _leading_eigenpairs(
