@@ -99,6 +99,14 @@ def test_smoothing_parameters_give_their_fit_again(data, family):
     assert again.variance_components()["lower"].isna().all()
 
 
+@pytest.mark.parametrize("method", ["bayes", "boost", "group_scad", "stepwise"])
+def test_every_method_gives_about_remls_variance_components(data, method):
+    expected = gam("y ~ s(x) + re(g)", data, check=False).variance_components()
+    fit = gam("y ~ sel(s(x) + re(g))", data, method=method, check=False, n_jobs=1)
+    sd = fit.variance_components()["sd"][expected.index]
+    assert (sd.between(expected["lower"], expected["upper"])).all()
+
+
 def test_a_given_parameter_is_a_ridge(data):
     fit = gam("y ~ 0 + re(g, sp=7)", data, check=False)
     expected = data.groupby("g", observed=True).y.transform("sum") / (40 + 7)
