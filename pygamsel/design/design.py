@@ -64,8 +64,8 @@ class Design:
     @cached_property
     def intercept_columns(self) -> np.ndarray:
         """For each predictor its column of ones, or -1 if it has no intercept."""
-        rows = (self.to_terms[[k]].nonzero()[1] for k in range(self.n_predictors))
-        return np.array([row.min() if len(row) else -1 for row in rows], np.int64)
+        rows = (_rows_in_use(self.to_terms, slice(k, k + 1)) for k in range(self.n_predictors))
+        return np.array([min(used[part[0] != 0], default=-1) for used, part in rows], np.int64)
 
     @cached_property
     def column_predictors(self) -> np.ndarray:
@@ -245,10 +245,9 @@ class Design:
         for rows, pieces in self._chunks():
             out[:, rows] = 0
             for span, piece in zip(_spans(pieces), pieces, strict=True):
-                part = mixing[span]
-                used = np.unique(part.indices)
+                used, part = _rows_in_use(mixing, span)
                 if len(used):
-                    out[used, rows] += (piece @ part[:, used].toarray()).T
+                    out[used, rows] += (piece @ part).T
         return out
 
     def matrix(self) -> np.ndarray:
@@ -291,6 +290,17 @@ class Design:
                 run = [Banded.from_dense(np.hstack([x.values for x in run]))]
             pieces += [Piece(x.values, x.start, x.size, owner) for x in run]
         return pieces
+
+
+def _rows_in_use(matrix: sparse.csr_array, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    """The columns that these rows have entries in, and those entries. scipy's slices are slow."""
+    edges = matrix.indptr[rows.start : rows.stop + 1]
+    used, places = np.unique(matrix.indices[edges[0] : edges[-1]], return_inverse=True)
+    part = np.zeros((len(edges) - 1, len(used)))
+    part[np.repeat(np.arange(len(part)), np.diff(edges)), places] = matrix.data[
+        edges[0] : edges[-1]
+    ]
+    return used, part
 
 
 def _spans(pieces: Sequence[Banded]) -> list[slice]:

@@ -27,7 +27,9 @@ class Columns(NamedTuple):
 @inner
 def _span(columns: Columns, block: int, length: int) -> tuple[int, int]:
     """The part of a residual that belongs to the block's predictor."""
-    rows = columns.matrix.shape[1] if columns.on_rows else length
+    if not columns.on_rows:
+        return 0, length
+    rows = columns.matrix.shape[1]
     return columns.predictors[block] * rows, (columns.predictors[block] + 1) * rows
 
 

@@ -244,3 +244,60 @@ def to_bits(typing_context: Any, value: Any) -> Any:
 @intrinsic
 def from_bits(typing_context: Any, value: Any) -> Any:
     return types.float64(types.int64), _reinterpret
+
+
+def row_combiner(width: int, is_partial: bool) -> Any:
+    """`(weights, matrix, start, stride, out)` adds weighted rows to the first entries of `out`.
+
+    That is `width` of them, or with `is_partial` fewer if `out` ends. Their sums stay in registers,
+    which the loop vectoriser does not achieve.
+    """
+    number, index = ir.DoubleType(), ir.IntType(32)
+    vector = ir.VectorType(number, width)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        weights, matrix, out = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 1, 4)
+        )
+        start, stride = arguments[2:4]
+
+        def spread(value: Any) -> Any:
+            empty = ir.Constant(ir.VectorType(value.type, width), None)
+            first = builder.insert_element(empty, value, index(0))
+            return builder.shuffle_vector(first, empty, ir.VectorType(index, width)(None))
+
+        lanes = ir.VectorType(ir.IntType(64), width)(list(range(width)))
+        mask = builder.icmp_signed("<", lanes, spread(out.nitems))
+
+        def masked(name: str, result: Any, *values: Any) -> Any:
+            kind = ir.FunctionType(result, [x.type for x in values])
+            name = f"llvm.masked.{name}.v{width}f64.p0"
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+        def load(pointer: Any) -> Any:
+            pointer = builder.bitcast(pointer, vector.as_pointer())
+            if is_partial:
+                return masked("load", vector, pointer, index(8), mask, vector(None))
+            return builder.load(pointer, align=8)
+
+        total = cgutils.alloca_once_value(builder, load(out.data))
+        with cgutils.for_range(builder, weights.nitems) as loop:
+            weight = spread(builder.load(builder.gep(weights.data, [loop.index])))
+            first = builder.add(start, builder.mul(loop.index, stride))
+            term = builder.fmul(weight, load(builder.gep(matrix.data, [first])), flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        target = builder.bitcast(out.data, vector.as_pointer())
+        if is_partial:
+            masked("store", ir.VoidType(), builder.load(total), target, index(8), mask)
+        else:
+            builder.store(builder.load(total), target, align=8)
+        return context.get_dummy_value()
+
+    def combine(
+        typing_context: Any, weights: Any, matrix: Any, start: Any, stride: Any, out: Any
+    ) -> Any:
+        is_plain = all(x.layout == "C" and x.dtype == types.float64 for x in (weights, matrix, out))
+        signature = types.none(weights, matrix, types.intp, types.intp, out)
+        return (signature, build) if is_plain else None
+
+    return intrinsic(combine)

@@ -41,5 +41,9 @@ class Gram:
             return np.asarray(coef @ self.rows[columns])
         return np.concatenate([self.border @ coef, self.tail * coef])
 
+    def within(self, columns: slice, is_diagonal: bool) -> np.ndarray:
+        """One block's own cross-products: a vector if they are diagonal."""
+        return self.diagonal[columns] if is_diagonal else np.array(self.rows[columns, columns])
+
     def __sub__(self, other: Gram) -> Gram:
         return Gram(self.rows - other.rows, self.tail - other.tail)
