@@ -2,188 +2,313 @@
 
 For least squares it is the log-likelihood itself. Otherwise it has the exact gradient and the
 curvature of IWLS weights that are frozen after warm-up, and a Metropolis-Hastings step corrects it.
+The likelihood that those steps see is that of all rows, or the stand-in of `surrogate.py`.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from pygamsel.design import Block, Design
-from pygamsel.families import Cox, Gaussian
+from pygamsel.families import Cox, Family, Gaussian
 from pygamsel.families.core.response import Response
+from pygamsel.families.general.base import GeneralFamily
+from pygamsel.fitting.row_sums import thinned
+from pygamsel.fitting.sampling.constants import Constants, at_mode
 from pygamsel.fitting.sampling.dispersion import (
     at_dispersion,
     dispersion_place,
     pilot_dispersion,
     prior_range,
 )
-from pygamsel.fitting.sampling.far_values import far_line_fit, tail_inflation
+from pygamsel.fitting.sampling.expansion import Expander, Quadratic, frozen_weights
+from pygamsel.fitting.sampling.far_values import far_line_fit
 from pygamsel.fitting.sampling.risk_centring import RiskCentring
+from pygamsel.fitting.sampling.shears import Shears
+from pygamsel.fitting.sampling.units import SAMPLE_ROWS, Units
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
 from pygamsel.numerics.banded import Banded
+from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.likelihood import FIRST_SHAPE, PARAMETERS, Likelihood
 
 _PILOT_REACH = 1e3  # of a working residual, in units of noise: a row of no weight must not pull
+_LEAST_WEIGHT, _RIDGE = 1e-6, 1e-10  # as shares of the mean weight, and of the total
+MAX_GRAM_COLUMNS = 3000  # for cross-products that are formed only to help
 
 
 @dataclass(frozen=True)
 class Approximation:
     design: Design
+    sample: Design  # some of its rows, if they are many
+    units: Units
+    family: Family  # the design's; a general one has its constants at typical values
     workspace: Workspace
-    likelihood: Likelihood
-    intercept: float  # the part of it that the coefficients leave out
-    noise_sd: float  # of one row, on the predictor's scale; for least squares, at variance 1
-    response_sd: float  # on the predictor's scale
+    likelihood: Likelihood  # of the workspace
     squares: LeastSquares | None = None
-    weights: np.ndarray | None = None  # the frozen ones
+    weights: np.ndarray | None = None  # the frozen ones: predictors x predictors x rows
+    information: np.ndarray = field(default_factory=lambda: np.ones(1))  # their mean, a predictor
     is_pilot: bool = False  # `likelihood` is IWLS's working model
-    centring: RiskCentring | None = None  # what the partial likelihood takes off them
-    # (columns, regressors, A): the columns have lost their regression A on the regressors
-    shears: list[tuple[slice, slice, np.ndarray]] = field(default_factory=list)
-    inflation: np.ndarray = field(default_factory=lambda: np.ones(1))  # a block: by far values
+    centring: RiskCentring | None = None  # what the partial likelihood takes off the weights
+    shears: Shears = field(default_factory=Shears)
     dispersion: float = 1.0  # at which the weights were frozen: the scale, or 1 / theta
     dispersion_prior: tuple[float, float] = (0.0, 1.0)  # its floor and its median
+    constants: Constants = field(default_factory=Constants)
 
     @classmethod
-    def of(cls, design: Design) -> Approximation:
-        family, response = design.family, design.response
-        if family.is_least_squares:
+    def of(cls, design: Design) -> Self:
+        if design.family.is_least_squares:
             squares = LeastSquares.of(design)
-            total_weight, likelihood = (
-                response.weights.sum(),
+            units, likelihood = (
+                Units.of_squares(design, squares),
                 Likelihood.least_squares(squares.target),
             )
-            sds = np.sqrt(design.n / total_weight), np.sqrt(squares.total / total_weight)
-            return cls(design, squares.workspace, likelihood, squares.intercept, *sds, squares)
-        null = family.null_predictor(response)
-        intercept = float((null - response.offset)[0])
-        sd = 1.0 if family.couples_rows else np.std(family.start(response) - response.offset)
-        if not design.has_intercept:
-            intercept, sd = 0.0, np.hypot(intercept, sd)
-        prior, workspace = prior_range(design, null), Workspace.of_rows(design)
-        approximation = cls(
-            design,
-            workspace,
-            family.compiled(response),
-            intercept,
-            noise_sd=1.0,
-            response_sd=sd,
-            inflation=tail_inflation(design, workspace.columns.matrix),
-            dispersion_prior=prior,
+            return cls(design, design, units, design.family, squares.workspace, likelihood, squares)
+        return cls.without_rows(design).on_rows()
+
+    def orthogonalised(self, nested: list[int]) -> Self:
+        """For a whitened design, whose blocks are neither centred nor diagonal.
+
+        Correlated errors leave less information about a slowly varying term than about others, so
+        each block's sizes are measured in its own standard errors.
+        """
+        design, response = self.design, self.design.response
+        assert self.squares is not None
+        gram, y = design.gram(response.weights), response.y - response.offset
+        target = design.scores(response.weights * (y - self.squares.intercept))
+        shears = Shears.of_gram(design, nested, gram, _RIDGE * response.weights.sum(keepdims=True))
+        shears.apply(target)
+        inflation = np.ones(len(design.blocks))
+        for b, block in enumerate(design.blocks):
+            if block.kind != "fixed" and (information := gram.diagonal[block.columns].sum()) > 0:
+                inflation[b] = np.sqrt(block.spectrum.sum() * self._total_weight / information)
+        squares = replace(self.squares, workspace=Workspace.of_gram(design, gram), target=target)
+        return replace(
+            self,
+            units=replace(self.units, inflation=inflation),
+            workspace=squares.workspace,
+            likelihood=Likelihood.least_squares(target),
+            squares=squares,
+            shears=shears,
         )
-        return approximation.with_noise_at(pilot_dispersion(design, null, *prior))
+
+    @classmethod
+    def without_rows(cls, design: Design) -> Self:
+        """Only the units and the dispersion: the workspace is empty."""
+        family, none = design.family, np.zeros((0, 0))
+        null = family.null_predictor(design.response)
+        empty = (
+            Workspace.of_gram(design, Gram(none, np.zeros(0))),
+            Likelihood.least_squares(none.ravel()),
+        )
+        sample = design if family.couples_rows else thinned(design, SAMPLE_ROWS)
+        first = cls(design, sample, Units.of(design, null), family, *empty)
+        first = replace(first, constants=Constants.of(family, design.response))
+        if not family.is_general:
+            first = replace(first, dispersion_prior=prior_range(design, null))
+        return first.with_noise_of(first._null)
+
+    def on_rows(self) -> Self:
+        likelihood = self.design.family.compiled(self.design.response)
+        return replace(self, workspace=Workspace.of_rows(self.design), likelihood=likelihood)
+
+    @property
+    def noise_sd(self) -> float:
+        """The first predictor's."""
+        return float(self.units.noise_sd[0])
+
+    @property
+    def response_sd(self) -> float:
+        return float(self.units.response_sd[0])
+
+    @property
+    def sees_all_rows(self) -> bool:
+        """Whether a sweep evaluates their likelihood, as a draw of its parameters needs."""
+        return self.squares is None and not self.is_pilot
+
+    @property
+    def transition_sweeps(self) -> int:
+        """In each surrogate transition; 0 if there are none."""
+        return 0
 
     @property
     def parameters(self) -> np.ndarray:
         """The likelihood's, at the present dispersion."""
-        parameters, family = np.ones(PARAMETERS), self.design.family
+        family = self.family
+        if family.is_general:
+            return family.compiled(self.sample.response.take(slice(1))).observations.parameters
+        parameters = np.ones(PARAMETERS)
         parameters[FIRST_SHAPE : FIRST_SHAPE + len(family.shape)] = family.shape
         parameters[dispersion_place(family)] = self.dispersion
         return parameters
 
-    def with_noise_at(self, dispersion: float) -> Approximation:
-        """Take the noise in a row from the intercept model with this dispersion."""
-        family, scale = at_dispersion(self.design.family, dispersion)
-        information = family.working(self.design.response, self._null)[1].mean() / scale
-        return replace(self, noise_sd=float(information**-0.5), dispersion=dispersion)
+    def with_noise_of(self, eta: np.ndarray) -> Self:
+        """Estimate the dispersion or the constants from this predictor of the sample's rows."""
+        sample, family = self.sample, self.family
+        if not isinstance(family, GeneralFamily):
+            return self.with_noise_at(pilot_dispersion(sample, eta, *self.dispersion_prior))
+        weight = self.design.n / sample.n
+        family, constants = at_mode(family, self.constants, sample.response, eta, weight)
+        units = self.units.with_noise(sample, family, 1.0, self._null, eta)
+        return replace(self, family=family, constants=constants, units=units)
 
-    def at(self, eta: np.ndarray, *, pilot: bool, nested: list[int]) -> Approximation:
-        """Freeze the weights at this predictor. The columns are changed in place.
+    def with_noise_at(self, dispersion: float) -> Self:
+        shaped, null = at_dispersion(self.family, dispersion), self._null
+        units = self.units.with_noise(self.sample, *shaped, null, null)
+        return replace(self, units=units, dispersion=dispersion)
 
-        Columns are made orthogonal under the weights to the fixed block, and each `nested` block to
-        the one before it. A `pilot` has the IWLS working model in place of the likelihood.
+    def at(
+        self, eta: np.ndarray, *, pilot: bool, nested: list[int], weights: np.ndarray | None = None
+    ) -> Self:
+        """Freeze the weights of all rows, by default at this predictor. It changes the columns.
+
+        Each `nested` block becomes orthogonal to the one before it. A `pilot` has the IWLS working
+        model in place of the likelihood.
         """
-        response, blocks, fixed = self.design.response, self.design.blocks, self.design.fixed_block
-        family, scale = at_dispersion(self.design.family, self.dispersion)
-        weights = family.proposal_weights(response, eta) / scale
-        resolution = self.inflation.max() ** -2  # the other rows' share in a line with far values
-        weights = np.maximum(weights, 1e-6 * resolution * weights.mean())
+        design, response = self.design, self.design.response
+        family, scale = at_dispersion(self.family, self.dispersion)
+        if weights is None:
+            weights = frozen_weights(family, response, eta, self.least_weight) / scale
         centring = RiskCentring.at(family, response, eta) if isinstance(family, Cox) else None
-        frozen = replace(self, weights=weights, is_pilot=pilot, centring=centring)
+        information = np.einsum("kki->k", weights) / design.n
+        frozen = replace(
+            self, weights=weights, information=information, is_pilot=pilot, centring=centring
+        )
         if pilot:
-            reach = _PILOT_REACH * max(self.noise_sd, self.response_sd)
-            residual = (family.working(response, eta)[0] / scale / weights).clip(-reach, reach)
-            likelihood = Gaussian().compiled(Response(eta + residual, weights, response.offset))
+            own = weights[0, 0]
+            residual = (family.working(response, eta)[0] / scale / own).clip(
+                -self.reach, self.reach
+            )
+            likelihood = Gaussian().compiled(Response(eta + residual, own, response.offset))
         else:
-            likelihood = self.design.family.compiled(response)
+            likelihood = design.family.compiled(response)
         matrix = self.workspace.columns.matrix
-        for sheared, regressors, slopes in reversed(self.shears):
-            matrix[sheared] += slopes.T @ matrix[regressors]
-        pairs = [(slice(fixed.size, len(matrix)), fixed.columns)]
-        pairs += [(blocks[b].columns, blocks[b - 1].columns) for b in nested]
-        shears = []
-        for sheared, regressors in pairs:
-            weighted = frozen._weigh(matrix[regressors])
-            gram = weighted @ matrix[regressors].T
-            gram[np.diag_indices_from(gram)] += 1e-10 * resolution * weights.sum()
-            slopes = np.linalg.pinv(gram, hermitian=True) @ (weighted @ matrix[sheared].T)
-            matrix[sheared] -= slopes.T @ matrix[regressors]
-            shears.append((sheared, regressors, slopes))
+        self.shears.undo(matrix)
+        shears = Shears.of_rows(design, nested, matrix, frozen._weigh, frozen.ridge)
         return replace(frozen, likelihood=likelihood, shears=shears)
+
+    def expander(self, centre: np.ndarray | None, draws: np.ndarray) -> Expander:
+        family, scale = at_dispersion(self.family, self.dispersion)
+        return Expander(
+            family, scale, self.units.origin, centre, draws, self.least_weight, self.reach
+        )
+
+    @property
+    def least_weight(self) -> float:
+        return _LEAST_WEIGHT * self._resolution
+
+    @property
+    def ridge(self) -> np.ndarray:
+        return _RIDGE * self._resolution * self.information * self.design.n
+
+    @property
+    def reach(self) -> float:
+        return _PILOT_REACH * max(
+            self.noise_sd, self.response_sd, 1 - (self.design.n_predictors == 1)
+        )
 
     def to_design(self, coef: np.ndarray) -> np.ndarray:
         """Map coefficients, along the last axis, to the design's columns."""
-        coef = coef.copy()
-        for sheared, regressors, slopes in reversed(self.shears):
-            coef[..., regressors] -= coef[..., sheared] @ slopes.T
-        if self.design.has_intercept:
-            coef[..., 0] += self.intercept
+        coef = self.shears.to_design(coef)
+        coef += self.units.origin
         return coef
 
     def from_design(self, coef: np.ndarray) -> np.ndarray:
-        coef = coef.copy()
-        if self.design.has_intercept:
-            coef[..., 0] -= self.intercept
-        for sheared, regressors, slopes in self.shears:
-            coef[..., regressors] += coef[..., sheared] @ slopes.T
-        return coef
+        return self.shears.from_design(coef - self.units.origin)
 
-    def first_predictor(self) -> np.ndarray:
-        """Where to freeze the weights before any chain has run."""
-        family, response = self.design.family, self.design.response
-        if not family.has_working_model:
-            return family.null_predictor(response)
-        far = far_line_fit(
-            replace(self.design, family=at_dispersion(family, self.dispersion)[0]), self.inflation
-        )
-        return family.start(response) if far is None else far
+    def first_fit(self) -> np.ndarray | None:
+        """The design's coefficients at which to freeze the first weights; None for its start."""
+        if not self.family.has_working_model:
+            return self.units.origin
+        shaped = replace(self.design, family=at_dispersion(self.family, self.dispersion)[0])
+        return far_line_fit(shaped, self.units.inflation)
 
     def predictor(self, coef: np.ndarray) -> np.ndarray:
-        return self.workspace.product(coef) + self.intercept + self.design.response.offset
+        """Of the workspace's rows."""
+        columns, count = self.workspace.columns, self.design.n_predictors
+        if count == 1:
+            return self.workspace.product(coef) + self.origin_of_rows
+        owners = np.repeat(columns.predictors, np.diff(columns.starts))
+        products = [self.workspace.product(coef * (owners == k)) for k in range(count)]
+        return np.asarray(np.concatenate(products) + self.origin_of_rows)
+
+    def quadratic(self) -> Quadratic | None:
+        """Of all rows, if that is a good guide to the likelihood, and not too large."""
+        design, squares, columns = self.design, self.squares, self.workspace.columns
+        if squares is None or (columns.on_rows and design.size > MAX_GRAM_COLUMNS):
+            return None
+        gram, target = Gram(columns.matrix, columns.tail), squares.target
+        if columns.on_rows:
+            gram, target = design.gram(design.response.weights), self.workspace.scores(target)
+        return Quadratic(gram, target, np.zeros((design.size, 0)))
 
     def cross(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        if self.centring is None:
-            return self.workspace.cross(left, right, self.weights)
-        weighted = self._weigh(self.workspace.columns_at(right).to_sparse().toarray().T)
-        return self.workspace.columns_at(left).cross(
-            Banded.from_dense(weighted.T), np.ones(self.design.n)
-        )
+        """The curvature between columns. `left` may be all of one random effect."""
+        if self.weights is None:
+            return self.workspace.cross(left, right)
+        if self.centring is not None:
+            weighted = self._weigh(self.workspace.columns_at(right).to_sparse().toarray().T, 0)
+            return self.workspace.columns_at(left).cross(
+                Banded.from_dense(weighted.T), np.ones(self.design.n)
+            )
+        columns, out = self.workspace.columns, np.zeros((len(left), len(right)))
+        owners = np.repeat(columns.predictors, np.diff(columns.starts))
+        for k in np.unique(owners[left]):
+            for other in np.unique(owners[right]):
+                rows, own = owners[left] == k, owners[right] == other
+                weights = self.weights[k, other]
+                out[np.ix_(rows, own)] = self.workspace.cross(left[rows], right[own], weights)
+        return out
 
     def hessian(self, block: Block) -> np.ndarray:
         """The curvature within a block: a vector where it is diagonal."""
+        columns, k = self.workspace.columns, block.predictor
+        if self.design.is_whitened:
+            return Gram(columns.matrix, columns.tail).within(block.columns, block.indexed)
         if self.weights is None:
             return block.spectrum * self._total_weight
-        columns = self.workspace.columns
         if block.indexed:
             index = int(np.searchsorted(columns.starts, block.start, "right")) - len(columns.starts)
-            squares = self.weights * columns.entries[index] ** 2
+            squares = self.weights[k, k] * columns.entries[index] ** 2
             return np.bincount(columns.codes[index], squares, block.size)
         own = columns.matrix[block.columns]
-        return np.asarray(self._weigh(own) @ own.T)
+        return np.asarray(self._weigh(own, k) @ own.T)
 
-    def _weigh(self, columns: np.ndarray) -> np.ndarray:
-        """Columns, one in each row of the array, times the information about the predictor."""
-        weighted = columns * self.weights
+    def summary_hessian(self, block: Block) -> np.ndarray:
+        """Likewise, of the rows that are not exact."""
+        return np.zeros(block.size)
+
+    def _weigh(self, columns: np.ndarray, predictor: int) -> np.ndarray:
+        """Columns, one in each row of the array, times the information about their predictor."""
+        assert self.weights is not None
+        weighted = columns * self.weights[predictor, predictor]
         return weighted if self.centring is None else weighted - (self.centring @ columns.T).T
 
     @property
+    def _resolution(self) -> float:
+        """The other rows' share in a line with far values."""
+        return float(self.units.inflation.max() ** -2)
+
+    @property
     def _null(self) -> np.ndarray:
-        if self.design.has_intercept:
-            return self.intercept + self.design.response.offset
-        return self.design.family.null_predictor(self.design.response)
+        """The sample's predictor in the model without terms."""
+        sample = self.sample
+        if (self.design.intercept_columns < 0).any():
+            return sample.family.null_predictor(sample.response)
+        return self.at_origin(sample)
+
+    @cached_property
+    def origin_of_rows(self) -> np.ndarray:
+        return self.at_origin(self.design)
+
+    def at_origin(self, rows: Design) -> np.ndarray:
+        """Their predictor where the sampler's coefficients are zero."""
+        columns = self.design.intercept_columns
+        intercepts = np.where(columns >= 0, self.units.origin[columns], 0)
+        return np.asarray(np.repeat(intercepts, rows.n) + rows.offset)
 
     @cached_property
     def _total_weight(self) -> float:

@@ -13,17 +13,22 @@ from pygamsel.numerics.likelihood import FIRST_SHAPE, SCALE
 
 def is_drawn(family: Family) -> bool:
     """Whether the dispersion needs a Metropolis step."""
-    return family.estimates_shape or (family.has_scale and not family.is_least_squares)
+    return _has_theta(family) or (family.has_scale and not family.is_least_squares)
+
+
+def _has_theta(family: Family) -> bool:
+    """A general family's constants are no dispersion: see `constants.py`."""
+    return family.estimates_shape and not family.is_general
 
 
 def dispersion_place(family: Family) -> int:
     """Among the compiled likelihood's parameters."""
-    return FIRST_SHAPE if family.estimates_shape else SCALE
+    return FIRST_SHAPE if _has_theta(family) else SCALE
 
 
 def at_dispersion(family: Family, dispersion: float) -> tuple[Family, float]:
     """The family with its shape, and the scale."""
-    if family.estimates_shape:
+    if _has_theta(family):
         return family.with_shape(1 / dispersion), 1.0
     return family, dispersion if family.has_scale else 1.0
 

@@ -9,17 +9,20 @@ import numpy as np
 
 from pygamsel.design import Block
 from pygamsel.fitting.sampling.approximation import Approximation
-from pygamsel.fitting.sampling.driver import Chain
+from pygamsel.fitting.sampling.chains import Chain
 from pygamsel.methods.bayes.groups import NO_UNIT
+from pygamsel.methods.bayes.kernel import ChainState
 from pygamsel.methods.bayes.priors.mixture import Slab, lay_out
 from pygamsel.methods.bayes.priors.prior import Prior
-from pygamsel.methods.bayes.sampler import BlockSampler, ChainState
+from pygamsel.methods.bayes.sampler import BlockSampler
 from pygamsel.methods.bayes.state import IN
 
 _FIRST_VARIANCE = 0.1
 
 
 class AlwaysInSampler(BlockSampler):
+    summarises = False  # a method's own steps need not be reversible
+
     def start(self, rng: np.random.Generator) -> ChainState:
         state = super().start(rng)
         state.position.indicator[:] = IN
@@ -29,6 +32,9 @@ class AlwaysInSampler(BlockSampler):
 
     def rest_idle_units(self, chains: Sequence[Chain]) -> None:
         """No block is ever out."""
+
+    def attend(self, chains: Sequence[Chain], slowness: np.ndarray, is_far: bool) -> bool:
+        return False
 
     def prepare(self) -> None:
         super().prepare()

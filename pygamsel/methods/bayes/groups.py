@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,10 @@ MAX_GROUP_COLUMNS = 120  # that are dense, in a group
 NO_UNIT = -1
 _HARMLESS = 0.3  # a squared correlation that single updates cope with
 _LEAST_RATE = 0.01  # below which a group is not worth keeping
-_LEAST_BUDGET, _UNITS_A_DRAW = 4, 8  # group updates in a sweep: one for so many units, or this many
+_LEAST_BUDGET, _UNITS_A_DRAW = (
+    2.5,
+    12,
+)  # group updates in a sweep: one for so many units, or this many
 
 
 class Groups(NamedTuple):
@@ -25,17 +29,24 @@ class Groups(NamedTuple):
     movers: np.ndarray  # x 2: the units whose components may change, or NO_UNIT
     block_starts: np.ndarray  # where each group starts in `blocks`, and lastly their number
     blocks: np.ndarray
+    is_loose: np.ndarray  # the exact rows are left out of its proposals, as in `updates/unit.py`
     ends_in_levels: np.ndarray  # the last block is a random effect, whose curvature is diagonal
     hessian_starts: np.ndarray  # where each group's curvature starts in `hessians`
     hessians: np.ndarray  # all its columns by its dense ones, row by row
 
 
-def find_groups(approximation: Approximation, prior: Prior, curvature: Curvature) -> Groups:
+def find_groups(
+    approximation: Approximation, prior: Prior, curvature: Curvature, has_loose: bool
+) -> tuple[Groups, np.ndarray]:
     """Three kinds of group, each updated the more often the higher its correlation is.
 
     They are each unit paired with each of the two that overlap it most; all the lines, if they are
     collinear; and each random effect with the fixed block, and with any unit that it could mimic.
     Dense units of over half of `MAX_GROUP_COLUMNS` are left to their single updates.
+
+    With `has_loose`, a line and its curve that are correlated without the exact rows are a group.
+
+    Also returns the overlap of each unit with each, which is NaN for those and for random effects.
     """
     blocks = approximation.design.blocks
     members = [
@@ -45,7 +56,6 @@ def find_groups(approximation: Approximation, prior: Prior, curvature: Curvature
     small = (sizes > 0) & (sizes <= MAX_GROUP_COLUMNS // 2)
     indexed = prior.is_random_effect[prior.unit_starts[:-1]]
     dense = np.flatnonzero(small & ~indexed)
-    always = [0] if small[0] else []
 
     def columns_of(chosen: list[int]) -> np.ndarray:
         spans = [np.arange(blocks[b].start, blocks[b].start + blocks[b].size) for b in chosen]
@@ -62,6 +72,7 @@ def find_groups(approximation: Approximation, prior: Prior, curvature: Curvature
         columns_of(members[u])[: _LEADING if blocks[members[u][-1]].penalized else None]
         for u in dense
     ]
+    overlaps = np.full((len(members), len(members)), np.nan)
     if leading:
         columns = np.concatenate(leading)
         edges = np.cumsum([0] + [len(part) for part in leading])[:-1]
@@ -74,6 +85,7 @@ def find_groups(approximation: Approximation, prior: Prior, curvature: Curvature
         overlap = np.maximum.reduceat(explained, edges, axis=1)
         overlap = np.maximum(overlap, overlap.T)
         np.fill_diagonal(overlap, 0)
+        overlaps[np.ix_(dense, dense)] = overlap
         for i, row in enumerate(overlap):
             for j in np.argsort(row)[-2:]:
                 add(_rate(row[j]), dense[i], dense[j], [])
@@ -86,8 +98,10 @@ def find_groups(approximation: Approximation, prior: Prior, curvature: Curvature
                 found[tuple(lines)] = rate, (NO_UNIT, NO_UNIT)
     for u in np.flatnonzero(indexed):
         own = columns_of(members[u])
+        own_fixed = blocks[members[u][0]].predictor
+        always = [own_fixed] if small[own_fixed] else []
         add(1.0, u, u, always)
-        for v in np.flatnonzero(small[:u])[len(always) :]:
+        for v in np.setdiff1d(np.flatnonzero(small[:u]), always):
             theirs = columns_of(members[v])[: None if indexed[v] else _LEADING]
             shares = approximation.cross(own, theirs) ** 2
             shares /= np.maximum(
@@ -103,15 +117,35 @@ def find_groups(approximation: Approximation, prior: Prior, curvature: Curvature
         hessians.append(np.vstack([approximation.cross(head, head), *parts]).ravel())
     rates = np.array([rate for rate, _ in found.values()], float)
     budget = max(_LEAST_BUDGET, len(members) / _UNITS_A_DRAW)
-    return Groups(
-        rate=rates * min(1, budget / max(rates.sum(), 1)),
-        movers=np.array([movers for _, movers in found.values()], np.int64).reshape(-1, 2),
-        block_starts=np.cumsum([0] + [len(chosen) for chosen in found]),
-        blocks=np.array([b for chosen in found for b in chosen], np.int64),
-        ends_in_levels=np.array([blocks[chosen[-1]].indexed for chosen in found], bool),
+    rates *= min(1, budget / max(rates.sum(), 1))
+    every, movers = [*found], [movers for _, movers in found.values()]
+    for u in dense.tolist() if has_loose else []:
+        if len(members[u]) == 2:
+            line, curve = (blocks[b] for b in members[u])
+            both = replace(line, spectrum=np.ones(line.size + curve.size))
+            hessian = approximation.summary_hessian(both)
+            if hessian.ndim == 2 and (rate := _rate(_tangle(hessian, line.size)) / 2) > _LEAST_RATE:
+                rates = np.append(rates, rate)
+                every.append(tuple(members[u]))
+                movers.append((u, u))
+                hessians.append(hessian.ravel())
+    groups = Groups(
+        rate=rates,
+        movers=np.array(movers, np.int64).reshape(-1, 2),
+        is_loose=np.arange(len(every)) >= len(found),
+        block_starts=np.cumsum([0] + [len(chosen) for chosen in every]),
+        blocks=np.array([b for chosen in every for b in chosen], np.int64),
+        ends_in_levels=np.array([blocks[chosen[-1]].indexed for chosen in every], bool),
         hessian_starts=np.cumsum([0] + [len(hessian) for hessian in hessians]),
         hessians=np.concatenate([np.zeros(0), *hessians]),
     )
+    return groups, overlaps
+
+
+def _tangle(hessian: np.ndarray, lines: int) -> float:
+    """The largest squared correlation between a line and one of its curve's columns."""
+    squares = np.maximum(hessian.diagonal(), 1e-100)
+    return float(np.max(hessian[:lines, lines:] ** 2 / np.outer(squares[:lines], squares[lines:])))
 
 
 def _rate(overlap: float) -> float:

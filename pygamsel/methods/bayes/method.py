@@ -12,7 +12,10 @@ from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.sampling.driver import Run, Sampler, SamplingMethod, chain_facts
+from pygamsel.fitting.sampling.chains import Sampler
+from pygamsel.fitting.sampling.convergence import Reported
+from pygamsel.fitting.sampling.driver import Run, SamplingMethod
+from pygamsel.fitting.sampling.summary import chain_facts
 from pygamsel.fitting.tuning.shape import with_shape
 from pygamsel.methods.bayes.priors import default, published
 from pygamsel.methods.bayes.priors.mixture import PriorInclusion
@@ -52,6 +55,7 @@ class Bayes(SamplingMethod):
     intervals: int | None = None
 
     families = (*SamplingMethod.families, "quantile", "cox")
+    takes_general = takes_correlation = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,6 +71,8 @@ class Bayes(SamplingMethod):
 
     def fit(self, design: Design, runtime: Runtime) -> Estimate:
         family = design.family
+        if self.prior != "default" and design.n_predictors > 1:
+            raise GAMError(f'prior="{self.prior}" is for one predictor. Use the default prior.')
         if self.intervals and family.name != "cox":
             raise GAMError('intervals belongs to family="cox".')
         if family.name == "quantile" and family.estimates_shape:
@@ -110,16 +116,20 @@ class Bayes(SamplingMethod):
     def _estimate_and_judge(self, sampler: Sampler, runtime: Runtime) -> Estimate:
         """The chains run under the prior for estimates, and go on under that for verdicts."""
         assert isinstance(sampler, BlockSampler)
-        effects = self.run(sampler, self.start(sampler, runtime), runtime)
-        if (
-            sampler.prior.fixed_inclusion[sampler.prior.pool] == 1
-        ).all():  # every block is always in
+        effects = self.run(sampler, self.start(sampler, runtime), runtime, Reported.COEFFICIENTS)
+        prior = sampler.prior
+        if (prior.fixed_inclusion[prior.pool] == 1).all():  # every block is always in
             effects.complain()
             return effects.estimate
         gain = default.noise_gain(sampler.approximation)
-        prior = partial(default.verdict_prior, inclusion=self.prior_inclusion, noise_gain=gain)
-        verdicts = self.run(*sampler.continued(prior, effects.chains), runtime)
-        min(effects, verdicts, key=lambda run: (run.estimate.converged, run.course.ess)).complain()
+        sceptical = partial(default.verdict_prior, inclusion=self.prior_inclusion, noise_gain=gain)
+        verdicts = self.run(
+            sampler.continued(sceptical, effects.chains),
+            effects.chains,
+            runtime,
+            Reported.INDICATORS,
+        )
+        min(effects, verdicts, key=lambda x: (x.estimate.converged, x.convergence.ess)).complain()
         return _combined(effects, verdicts)
 
 
@@ -128,7 +138,8 @@ def _combined(effects: Run, verdicts: Run) -> Estimate:
 
     The two are of different posteriors, so a draw of the indicators matches none of coefficients.
     """
-    first, second = effects.course, verdicts.course
+    first, second = effects.estimate.chains, verdicts.estimate.chains
+    assert first is not None and second is not None
     course = replace(
         second,
         traces=first.traces | {k: x for k, x in second.traces.items() if k == "parts in"},

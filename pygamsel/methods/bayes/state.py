@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pygamsel.design import Design
+from pygamsel.fitting.sampling.constants import Constants
 from pygamsel.fitting.sampling.record import Record
 from pygamsel.methods.bayes.curvature import Curvature
 from pygamsel.methods.bayes.groups import MAX_GROUP_COLUMNS, Groups
+from pygamsel.methods.bayes.neighbourhoods import MAX_MOVER_COLUMNS, MOVERS, Neighbourhoods
 from pygamsel.methods.bayes.priors.prior import Prior
+from pygamsel.numerics.binned import Binned
+from pygamsel.numerics.cholesky import Factor
 from pygamsel.numerics.columns import Columns
 from pygamsel.numerics.jit import ZERO
 from pygamsel.numerics.likelihood import Likelihood
@@ -40,6 +44,7 @@ class Position(NamedTuple):
     pointwise: np.ndarray  # each row's log-likelihood
     log_likelihood: np.ndarray  # their sum, as its one entry
     # Columns
+    summary_score: np.ndarray  # that of the rows which are not exact, beside some that are
     score: np.ndarray  # the log-likelihood's gradient, at noise variance 1
     score_at_zero: np.ndarray  # score + curvature @ coef: had these blocks been zero
 
@@ -57,6 +62,7 @@ class Position(NamedTuple):
             eta=np.zeros(rows),
             pointwise=np.zeros(rows // len(design.family.predictors)),
             log_likelihood=np.zeros(1),
+            summary_score=np.zeros(design.size),
             score=np.zeros(design.size),
             score_at_zero=np.zeros(design.size),
         )
@@ -91,7 +97,37 @@ class Visits(NamedTuple):
     order: np.ndarray
     period: np.ndarray  # a unit is updated once in so many sweeps
     sweep: np.ndarray  # the number of the present sweep, as its one entry
+    is_backward: np.ndarray  # likewise: everything is visited in reverse
+    is_loose: np.ndarray  # likewise: the present proposal ignores the exact rows
+    loose_share: float  # the probability of that
     is_greedy: bool  # in warm-up only: accept any proposal that raises the likelihood
+
+
+class Summary(NamedTuple):
+    """The rows that enter only through their cross-products; `fitting.sampling.surrogate`."""
+
+    is_beside_rows: bool  # there are exact rows too. If not, it is the context's least squares.
+    columns: Columns
+    target: np.ndarray  # the score at zero coefficients, and the present constants
+    target_slopes: np.ndarray  # constants x columns
+    exact_origin: np.ndarray  # the exact rows' predictor at zero coefficients
+
+
+class Whole(NamedTuple):
+    """The likelihood of all rows. Where the steps see that too, `eta` is the position's own."""
+
+    likelihood: Likelihood  # least squares where no step needs it
+    binned: Binned
+    at_origin: np.ndarray
+    eta: np.ndarray
+    log_likelihood: np.ndarray  # as its one entry
+    remainder: np.ndarray  # likewise: that less the stand-in, when a transition opened
+    # Working space
+    trial_eta: np.ndarray
+    pointwise: np.ndarray
+    score: np.ndarray
+    raw: np.ndarray
+    table: np.ndarray
 
 
 class Expectations(NamedTuple):
@@ -103,6 +139,7 @@ class Expectations(NamedTuple):
 
 class UnitSpace(NamedTuple):
     rotated_score: np.ndarray  # powers x columns: `score_at_zero`, rotated as in `Curvature`
+    vector: np.ndarray  # (columns,): for one loop at a time
     components: np.ndarray  # a row for each block of the unit: posterior weights, up to a factor
 
 
@@ -115,6 +152,57 @@ class GroupSpace(NamedTuple):
     level_variance: np.ndarray  # by place: a level's posterior variance, over sigma^2
     vector: np.ndarray  # for one loop at a time
     product: np.ndarray  # likewise
+
+
+class CollapsedSpace(NamedTuple):
+    movers: np.ndarray  # units
+    is_moving: np.ndarray  # (blocks,)
+    changed: np.ndarray  # the blocks that a move changes
+    # The movers' columns have places, which are the columns themselves if all units move.
+    places: np.ndarray
+    columns: np.ndarray  # the inverse
+    n_columns: np.ndarray  # as its one entry
+    scores: np.ndarray  # (columns,): at zero coefficients in the cores and the movers
+    mover_scores: np.ndarray  # by place, with the bystanders' cores integrated out
+    curvature: np.ndarray  # likewise
+    bystanders: Factor  # of their cores, and then the movers' columns
+    first: Factor  # of the movers' cores: the present one and the trial, in turn
+    second: Factor
+    spare: np.ndarray  # for `numerics.cholesky`
+    is_gone: np.ndarray
+    core: np.ndarray  # the columns of all cores
+    standardised: np.ndarray  # for one loop at a time
+
+    @classmethod
+    def allocate(cls, design: Design, tables: Neighbourhoods) -> CollapsedSpace:
+        size, most = tables.capacity, min(MAX_MOVER_COLUMNS, tables.capacity)
+        own = size if tables.moves_all else most
+        return cls(
+            np.zeros(MOVERS, np.int64),
+            np.zeros(len(design.blocks), np.bool_),
+            np.zeros(4, np.int64),
+            np.arange(design.size),
+            np.arange(design.size),
+            np.zeros(1, np.int64),
+            np.zeros(design.size),
+            np.zeros(most),
+            np.empty((most, most + 8)),
+            Factor.empty(size),
+            Factor.empty(own),
+            Factor.empty(own),
+            np.empty((most + 1, own + 8)),
+            np.zeros(own, np.bool_),
+            np.zeros(size, np.int64),
+            np.zeros(size),
+        )
+
+
+class StretchSpace(NamedTuple):
+    laws: np.ndarray  # slabs x sizes x laws: the prior's weights
+    squares: np.ndarray  # (blocks,): of the coefficients over their column_sd
+    by_law: np.ndarray  # slabs x laws
+    by_size: np.ndarray
+    mixed: np.ndarray  # (laws,)
 
 
 class LevelSpace(NamedTuple):
@@ -139,18 +227,22 @@ class Work(NamedTuple):
     change: np.ndarray  # (columns,): the proposal less the position
     unit: UnitSpace
     group: GroupSpace
+    collapsed: CollapsedSpace
+    stretch: StretchSpace
     levels: LevelSpace
     counts: CountSpace
 
     @classmethod
-    def allocate(cls, design: Design, prior: Prior) -> Work:
+    def allocate(cls, design: Design, prior: Prior, neighbourhoods: Neighbourhoods) -> Work:
         size, most = design.size, MAX_GROUP_COLUMNS
         assert (prior.n_sizes * prior.n_powers).max() <= _MAX_COMPONENTS
         _, laws, sizes = prior.size_log_weights.shape
         return cls(
             np.arange(len(design.blocks)),
             np.zeros(size),
-            UnitSpace(np.zeros_like(prior.column_sd), np.zeros((2, _MAX_COMPONENTS))),
+            UnitSpace(
+                np.zeros_like(prior.column_sd), np.zeros(size), np.zeros((2, _MAX_COMPONENTS))
+            ),
             GroupSpace(
                 columns=np.zeros(size, np.int64),
                 active=np.zeros(most, np.int64),
@@ -160,6 +252,14 @@ class Work(NamedTuple):
                 level_variance=np.zeros(size),
                 vector=np.zeros(most),
                 product=np.zeros(most),
+            ),
+            CollapsedSpace.allocate(design, neighbourhoods),
+            StretchSpace(
+                np.exp(prior.size_log_weights.transpose(0, 2, 1), order="C"),
+                np.zeros(len(design.blocks)),
+                np.zeros_like(prior.law_log_weights),
+                np.zeros(sizes),
+                np.zeros(laws),
             ),
             LevelSpace(np.zeros(size), np.zeros(size), np.zeros(size, np.bool_)),
             CountSpace(
@@ -178,15 +278,22 @@ class Context(NamedTuple):
     columns: Columns
     likelihood: Likelihood
     total_squares: float  # least squares: the residual sum of squares at zero coefficients
+    summary: Summary
+    whole: Whole
     prior: Prior
+    constants: Constants
     curvature: Curvature
+    loose_curvature: Curvature  # without the exact rows
     groups: Groups
+    neighbourhoods: Neighbourhoods
     visits: Visits
     # The chain's state
     position: Position
     hyper: Hyperparameters
     # Written along the way
     proposal: Position
+    saved: Position  # when a surrogate transition opened
+    saved_components: Position  # when a collapsed run began
     expectations: Expectations
     record: Record
     work: Work

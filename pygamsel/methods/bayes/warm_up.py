@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pygamsel.families import Family
 from pygamsel.fitting.sampling.dispersion import is_drawn
 
-SETTLING_SWEEPS = 60  # where there are no weights to tune: least squares, or a second prior
 _APPROACH_ROUNDS, _APPROACH_SWEEPS = 3, 15
+_PILOT_SWEEPS, _MOST_PILOTS, _MOST_CHECKS = 10, 12, 4
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Round:
     on_working_model: bool = False  # sample IWLS's Gaussian model in place of the likelihood
     is_greedy: bool = False  # accept any proposal that raises the likelihood
     rescales_prior: bool = False  # to the dispersion found so far
+    keeps_weights: bool = False
+    unless_settled: bool = False  # it is left out once the fit has stopped moving
+
+
+SETTLING = Round(40, keeps_weights=True)  # for least squares, or a second prior
 
 
 def iwls_rounds(family: Family) -> list[Round]:
@@ -27,7 +32,7 @@ def iwls_rounds(family: Family) -> list[Round]:
     Far from the mode the quadratic model is poor, and exact proposals are all rejected. So the
     chains first approach it by IWLS, or greedily where that would lead them astray.
     """
-    rescales, iwls = is_drawn(family), family.has_working_model
+    rescales, iwls = _has_noise(family), family.has_working_model
     count = _APPROACH_ROUNDS * (2 if rescales else 1)  # a dispersion has to settle too
     approach = [Round(_APPROACH_SWEEPS, iwls, not iwls, rescales and i > 0) for i in range(count)]
     return [
@@ -37,3 +42,21 @@ def iwls_rounds(family: Family) -> list[Round]:
         Round(20, rescales_prior=rescales),
         Round(0),
     ]
+
+
+def summarised_rounds(family: Family) -> list[Round]:
+    """Each new set of weights costs a pass over the rows, so there are as few as will do."""
+    rescales = _has_noise(family)
+    return [
+        Round(_PILOT_SWEEPS, True),
+        Round(_PILOT_SWEEPS, True, rescales_prior=rescales),
+        *[Round(_PILOT_SWEEPS, True, rescales_prior=rescales, unless_settled=True)] * _MOST_PILOTS,
+        Round(10, is_greedy=True, rescales_prior=rescales),
+        Round(30, keeps_weights=True),
+        *[Round(40, rescales_prior=rescales, unless_settled=True)] * _MOST_CHECKS,
+        Round(5, rescales_prior=rescales),
+    ]
+
+
+def _has_noise(family: Family) -> bool:
+    return is_drawn(family) or family.is_general

@@ -11,12 +11,13 @@ import numpy as np
 from pygamsel.design import Block, Design
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.sampling.approximation import Approximation
-from pygamsel.fitting.sampling.driver import Chain, Sampler, SamplingMethod, average
+from pygamsel.fitting.sampling.chains import Chain, Sampler, average
+from pygamsel.fitting.sampling.driver import SamplingMethod
 from pygamsel.fitting.uncertainty import Draws
 from pygamsel.methods.bayes import sweep
 from pygamsel.methods.bayes.always_in import AlwaysInSampler, always_in, is_judged
+from pygamsel.methods.bayes.kernel import ChainState
 from pygamsel.methods.bayes.priors.prior import Prior
-from pygamsel.methods.bayes.sampler import ChainState
 from pygamsel.methods.bayes.updates.recording import record_sweep
 from pygamsel.methods.bayes_lasso.updates import LassoPrior, update_variances
 
@@ -45,7 +46,7 @@ class BayesLasso(SamplingMethod):
     """
 
     df: int | None = None
-    target_ess: int = 200
+    target_ess: int | None = 200
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,9 +64,10 @@ class BayesLasso(SamplingMethod):
 
 
 class LassoSampler(AlwaysInSampler):
-    def steps(self) -> list[sweep.Step]:
-        coefficients = sweep.coefficient_steps(self.design, self.groups)
-        return [update_variances, *coefficients, *sweep.noise_steps(self.design), record_sweep]
+    def steps(self) -> Sequence[list[sweep.Step]]:
+        coefficients = sweep.coefficient_steps(self.approximation, self.groups)
+        noise = sweep.noise_steps(self.approximation)
+        return [[update_variances, *coefficients, *noise, record_sweep]]
 
     def start(self, rng: np.random.Generator) -> ChainState:
         return replace(super().start(rng), extra=LassoPrior(_SHAPE, _RATE, self.judged()))

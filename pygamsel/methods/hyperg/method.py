@@ -13,7 +13,8 @@ from pygamsel.design import Block, Design
 from pygamsel.errors import GAMError
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.sampling.driver import Sampler, SamplingMethod
+from pygamsel.fitting.sampling.chains import Sampler
+from pygamsel.fitting.sampling.driver import SamplingMethod
 from pygamsel.fitting.saturated import without_saturated_rows
 from pygamsel.methods.hyperg.sampler import MAX_ACTIVE, ModelSampler
 
@@ -57,7 +58,7 @@ class HyperG(SamplingMethod):
     prior: str = "hyper-g"
     dfs: Sequence[float] | None = None
     enumerate: bool | None = None
-    target_ess: int = 200
+    target_ess: int | None = 200
 
     families = ("gaussian", "binomial", "poisson")
 

@@ -12,7 +12,7 @@ from pygamsel.design import Design
 from pygamsel.errors import GAMError
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.sampling.approximation import Approximation
-from pygamsel.fitting.sampling.driver import Chain, Sampler
+from pygamsel.fitting.sampling.chains import Chain, Sampler
 from pygamsel.fitting.sampling.record import Record
 from pygamsel.fitting.tuning.grid import Alternatives, term_overlap
 from pygamsel.methods.hyperg.cholesky import Cholesky
@@ -60,6 +60,7 @@ class ModelSampler(Sampler):
 
     space: ModelSpace
     proposals: Proposals
+    joins_rounds = False  # its visits are counted a round at a time
 
     def __init__(
         self,
@@ -144,10 +145,6 @@ class ModelSampler(Sampler):
 
     def to_design(self, coef: np.ndarray) -> np.ndarray:
         return self.approximation.to_design(coef)
-
-    def precision(self) -> np.ndarray:
-        starts = [min(block.start, self.design.size - 1) for block in self.design.blocks]
-        return np.diag(self.space.equations.gram)[starts]
 
     def _mean_fit(self, chains: Sequence[Chain]) -> np.ndarray:
         """The last round's mean predictor, at which the weights are frozen next."""

@@ -42,8 +42,8 @@ class NormalEquations(NamedTuple):
             target = workspace.scores(squares.target) if on_rows else squares.target
             total, offset = squares.total, np.zeros(0)
         else:
-            weights = approximation.weights
-            assert weights is not None
+            assert approximation.weights is not None
+            weights = approximation.weights[0, 0]
             offset = np.asarray(approximation.predictor(np.zeros(design.size)))
             working = eta - offset + design.family.working(design.response, eta)[0] / weights
             target, total = workspace.scores(weights * working), 0.0

@@ -11,12 +11,13 @@ from pygamsel.design import Block, Design
 from pygamsel.errors import GAMError
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.sampling.approximation import Approximation
-from pygamsel.fitting.sampling.driver import Chain, Sampler, SamplingMethod
+from pygamsel.fitting.sampling.chains import Chain, Sampler
+from pygamsel.fitting.sampling.driver import SamplingMethod
 from pygamsel.fitting.uncertainty import Draws
 from pygamsel.methods.bayes import sweep
 from pygamsel.methods.bayes.always_in import AlwaysInSampler, always_in
+from pygamsel.methods.bayes.kernel import ChainState
 from pygamsel.methods.bayes.priors.prior import Prior
-from pygamsel.methods.bayes.sampler import ChainState
 from pygamsel.methods.bayes.updates.recording import record_sweep
 from pygamsel.methods.spikeslab.updates import Expanded, close_sweep, open_sweep
 
@@ -51,7 +52,7 @@ class SpikeSlab(SamplingMethod):
     spike: float = 2.5e-4
     variance_kept: float = 0.999
     rescale: bool = True
-    target_ess: int = 200
+    target_ess: int | None = 200
 
     least_sweeps = 2500
 
@@ -78,15 +79,10 @@ class SpikeSlabSampler(AlwaysInSampler):
         super().__init__(design, _prior)
         self.options = options
 
-    def steps(self) -> list[sweep.Step]:
-        coefficients = sweep.coefficient_steps(self.design, self.groups)
-        return [
-            open_sweep,
-            *coefficients,
-            close_sweep,
-            *sweep.noise_steps(self.design),
-            record_sweep,
-        ]
+    def steps(self) -> Sequence[list[sweep.Step]]:
+        coefficients = sweep.coefficient_steps(self.approximation, self.groups)
+        noise = sweep.noise_steps(self.approximation)
+        return [[open_sweep, *coefficients, close_sweep, *noise, record_sweep]]
 
     def start(self, rng: np.random.Generator) -> ChainState:
         options, blocks = self.options, len(self.design.blocks)

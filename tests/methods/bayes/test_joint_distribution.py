@@ -1,6 +1,7 @@
 """Geweke's test: sweeps must keep the joint distribution of parameters and data."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,11 +9,15 @@ from scipy.special import betainc, betaincinv
 
 from pygamsel import GAM
 from pygamsel.families import Binomial, Cox, Gamma, Gaussian, NegativeBinomial, Poisson
+from pygamsel.fitting.sampling import summarised
+from pygamsel.fitting.sampling.approximation import Approximation
+from pygamsel.fitting.sampling.chains import Chain
 from pygamsel.fitting.sampling.dispersion import at_dispersion, is_drawn
-from pygamsel.fitting.sampling.driver import Chain
 from pygamsel.fitting.sampling.record import Record
+from pygamsel.fitting.sampling.surrogate import Plan
 from pygamsel.fitting.solvers import workspace
-from pygamsel.methods.bayes import Bayes
+from pygamsel.methods.bayes import Bayes, kernel
+from pygamsel.methods.bayes.neighbourhoods import find_neighbourhoods
 from pygamsel.methods.bayes.priors.default import verdict_prior
 from pygamsel.methods.bayes.state import FAINT, IN, OUT
 from pygamsel.methods.bayes_lasso import BayesLasso
@@ -23,7 +28,7 @@ SCALE_SHAPE, SCALE_RATE = 6.0, 5.0
 FLOOR, MEDIAN = 0.1, 0.1
 
 
-def frozen_sampler(method, family, rng):
+def frozen_sampler(method, family, rng, route="rows"):
     x = rng.uniform(-1, 1, N)
     is_cox = isinstance(family, Cox)
     data = {
@@ -44,14 +49,27 @@ def frozen_sampler(method, family, rng):
     design = GAM(formula, data, family, weights=weights)._compiled.design
     sampler = method.sampler(design)
     if not family.is_least_squares:
-        eta = 0.3 + 0.5 * x
-        nested = [2, 4] if isinstance(method, Bayes) else []
-        sampler.approximation = sampler.approximation.at(eta, pilot=False, nested=nested)
+        freeze(sampler, route, rng)
     return sampler
 
 
-def small_sampler(family, rng):
-    sampler = frozen_sampler(Bayes(), family, rng)
+def freeze(sampler, route, rng):
+    """The curvature is taken once, at the origin: it need not be good for steps to be exact."""
+    design = sampler.design
+    if route == "rows":
+        approximation = Approximation.of(design)
+        eta = design.family.null_predictor(design.response)
+        sampler.approximation = approximation.at(eta, pilot=False, nested=sampler.nested)
+        return
+    exact_rows = {"summary": 0, "both": 8}[route]
+    centre, spread = sampler.approximation.units.origin, rng.normal(0, 0.1, (20, design.size))
+    with mock.patch.object(summarised, "plan", return_value=Plan(exact_rows, True, 2, 1.0, 1.0)):
+        pilot = sampler.approximation.around(centre, spread[:0], sampler.nested)
+        frozen = pilot.around(centre, centre + spread, sampler.nested)
+    sampler.approximation = replace(frozen, remainder_sd=0.0)
+
+
+def small_sampler(sampler):
     # A proper prior, with effects small enough to simulate counts from.
     prior = verdict_prior(sampler.approximation, sampler.top, None)
     variances = prior.size_variances / prior.size_variances[:, :1] * 0.02
@@ -67,6 +85,7 @@ def small_sampler(family, rng):
         inclusion_ceiling=np.maximum(
             prior.inclusion_ceiling, 0.9
         ),  # so that curves are common enough to test
+        faint_ceiling=1.0,
         faint_variance=0.01 * (prior.faint_variance > 0),
         noise_shape=SCALE_SHAPE + N / 2,
         noise_rate=SCALE_RATE,
@@ -92,6 +111,10 @@ def draw_from_prior(sampler, state, rng):
     faint_share = rng.beta(*prior.faint_beta)
     laws = [choose(weights, rng) for weights in prior.law_log_weights]
     powers = [np.log(rng.dirichlet(own[own > 0])) for own in prior.power_dirichlet]
+    constants = sampler.approximation.constants
+    hyper.parameters[constants.places] = constants.centre + constants.spread * rng.standard_t(
+        constants.df
+    )
     if is_drawn(sampler.design.family):
         angle = rng.uniform(np.arctan(np.sqrt(FLOOR / MEDIAN)), np.pi / 2)
         hyper.parameters[prior.dispersion_place] = MEDIAN * np.tan(angle) ** 2
@@ -114,7 +137,7 @@ def draw_from_prior(sampler, state, rng):
         position.coef[block.columns] = sd * rng.normal(size=block.size) * (indicator != OUT)
 
 
-def observe(sampler, columns, coef, scale, rng):
+def observe(sampler, columns, coef, scale, rng, hyper=None):
     """Give the sampler a response drawn at these coefficients; return its deviance function."""
     old, design = sampler.approximation, sampler.design
     family, weights = design.family, design.response.weights
@@ -126,11 +149,19 @@ def observe(sampler, columns, coef, scale, rng):
         sampler.approximation = replace(old, likelihood=family.compiled(response))
         return lambda b: family.deviances(response, old.predictor(b)).sum()
     if old.squares is None:
-        family, scale = at_dispersion(family, scale)
-        y = family.simulate(family.mean(old.predictor(coef)), weights, scale, rng)
-        family, response = design.family, replace(design.response, y=y)
-        sampler.approximation = replace(old, likelihood=family.compiled(response))
-        return lambda b: family.deviances(response, old.predictor(b)).sum()
+
+        def predictor(b):
+            return columns @ old.to_design(b)
+
+        if family.is_general:
+            shaped = family.with_free(hyper.parameters[old.constants.places])
+            y = shaped.draw(predictor(coef), weights, rng).astype(float)
+        else:
+            shaped, scale = at_dispersion(family, scale)
+            y = shaped.simulate(family.mean(predictor(coef)), weights, scale, rng)
+        response = replace(design.response, y=y)
+        sampler.approximation = with_response(old, response, columns)
+        return lambda b: 1 + abs(family.deviances(response, predictor(b)).sum())
     y = family.simulate(columns @ coef, weights, scale, rng)
     target = np.sqrt(weights) * y if old.workspace.columns.on_rows else (weights * y) @ columns
     squares = replace(old.squares, target=target, total=weights @ y**2)
@@ -139,36 +170,112 @@ def observe(sampler, columns, coef, scale, rng):
     return lambda b: weights @ (y - columns @ b) ** 2
 
 
+def with_response(old, response, columns):
+    """The summaries get the new response's scores at the origin, which the state has no part in."""
+    family = old.family
+    if not old.transition_sweeps:
+        return replace(old, likelihood=family.compiled(response))
+    scores = family.working(response, old.all_rows.at_origin)[0].reshape(-1, N)
+    scores /= at_dispersion(family, old.dispersion)[1]
+    for quadratic, exact in ((old.total, None), (old.summary, old.exact)):
+        if exact is not None:
+            scores[:, exact.origin] = 0
+        quadratic.target[:] = scores.ravel() @ columns
+        old.shears.apply(quadratic.target)
+    new = replace(old, all_rows=old.all_rows._replace(likelihood=family.compiled(response)))
+    if old.exact is None:
+        return new
+    return replace(new, likelihood=family.compiled(response.take(old.exact.origin)))
+
+
 def largest_drift(changes):
     """In standard errors."""
     moving = changes[:, changes.std(axis=0) > 0]
     return np.abs(moving.mean(axis=0) / moving.std(axis=0)).max() * np.sqrt(len(moving))
 
 
+def collapse(sampler, moves_all):
+    """Bring in the collapsed update, with cores so short that the last correction matters."""
+    units, quadratic = sampler.prior.unit_starts, sampler.approximation.quadratic()
+    signals = [np.ones(block.size) for block in sampler.design.blocks]
+    attention = 1.0 * ~np.isnan(sampler.overlap.diagonal())
+    tables = find_neighbourhoods(attention, sampler.overlap, signals, units, attention, 1.0, True)
+    attention[0], partners = 0, tables.partner_weights * (tables.partners > 0)
+    partners[0] = 1
+    sampler.neighbourhoods = tables._replace(
+        rate=1.0,
+        moves=6,
+        moves_all=moves_all,
+        tail_signal=0.5,
+        attention=attention,
+        partner_weights=partners,
+        gram=quadratic.gram.rows,
+        target=quadratic.target,
+    )
+
+
+# The route says what the steps see: cross-products, all rows, or a summary of all or of some rows.
 @pytest.mark.parametrize(
-    ("family", "on_rows"),
+    ("family", "route", "extra"),
     [
-        (Gaussian(), False),
-        (Gaussian(), True),
-        (Binomial(), True),
-        (Binomial("probit"), True),
-        (Poisson(), True),
-        (Binomial("cloglog"), True),
-        (Gamma(), True),
-        (NegativeBinomial(), True),
-        (Gaussian("log"), True),
-        (Cox(), True),
+        (Gaussian(), "gram", "collapse some"),
+        (Gaussian(), "rows", "collapse all"),
+        (Binomial("probit"), "rows", "stretch"),
+        (Binomial(), "summary", "collapse some, stretch"),
+        (Poisson(), "both", ""),
+        (Binomial("cloglog"), "both", "collapse all, stretch"),
+        (Gamma(), "rows", ""),
+        (NegativeBinomial(), "both", ""),
+        (Gaussian("log"), "rows", ""),
+        (Cox(), "rows", ""),
     ],
     ids=str,
 )
-def test_sweeps_keep_the_joint_distribution(family, on_rows, monkeypatch):
-    monkeypatch.setattr(workspace, "prefers_rows", lambda design: on_rows)
+def test_sweeps_keep_the_joint_distribution(family, route, extra, monkeypatch):
+    monkeypatch.setattr(workspace, "prefers_rows", lambda design: route == "rows")
+    monkeypatch.setattr(kernel, "STEEP", np.inf if "stretch" in extra else 0)
     rng = np.random.default_rng(1)
-    sampler = small_sampler(family, rng)
-    design = sampler.design
+    sampler = small_sampler(frozen_sampler(Bayes(), family, rng, route))
     assert len(sampler.groups.rate) >= 4
+    if extra.startswith("collapse"):
+        collapse(sampler, moves_all="all" in extra)
+    check_joint_distribution(sampler, rng)
+
+
+@pytest.mark.parametrize(
+    ("family", "further", "route"),
+    [
+        ("t", "scale", "both"),
+        ("ordinal", None, "summary"),
+        ("multinomial", None, "both"),
+        ("zero_inflated_negative_binomial", "zero", "rows"),
+    ],
+)
+def test_several_predictors_and_constants_keep_the_joint_distribution(family, further, route):
+    rng = np.random.default_rng(1)
+    x = rng.uniform(-1, 1, N)
+    y = {"t": rng.normal(size=N)}.get(
+        family, rng.permutation(N) % (4 if family == "ordinal" else 3)
+    )
+    data = {"y": y, "x": x, "near": x + rng.normal(0, 0.1, N), "g": np.arange(N) % 3}
+    formulas = ["y ~ sel(s(x, k=5) + near)"] + [f"{further} ~ sel(x + re(g))"] * bool(further)
+    design = GAM(formulas, data, family)._compiled.design
+    if family == "t":  # the response is not rounded
+        design = replace(design, family=replace(design.family, resolution=0.0))
+    sampler = Bayes().sampler(design)
+    constants = sampler.approximation.constants
+    freeze(sampler, route, rng)
+    ones = np.ones(len(constants.places))
+    constants = constants._replace(spread=0.5 * ones, df=30 * ones, step=0.7 * ones)
+    sampler.approximation = replace(sampler.approximation, constants=constants)
+    check_joint_distribution(small_sampler(sampler), rng)
+
+
+def check_joint_distribution(sampler, rng):
+    design, family = sampler.design, sampler.design.family
     columns = design.predictor(np.eye(design.size))
-    chain = Chain(sampler.start(rng), rng, Record.empty(design, 1, SWEEPS))
+    sweeps = SWEEPS * (4 if sampler.approximation.transition_sweeps else 1)  # many are rejected
+    chain = Chain(sampler.start(rng), rng, Record.empty(design, 1, sweeps))
     position, hyper, prior = chain.state.position, chain.state.hyper, sampler.prior
     firsts = [block.start for block in design.blocks]
     noise = (
@@ -181,15 +288,16 @@ def test_sweeps_keep_the_joint_distribution(family, on_rows, monkeypatch):
         is_nonzero, is_in = position.indicator != OUT, position.indicator == IN
         sizes = np.log(1e-3 + np.add.reduceat(position.coef**2, firsts))
         fit = [np.log(noise[0]), np.log(deviance(position.coef) / noise[0])]
+        constants = hyper.parameters[sampler.approximation.constants.places]
         offset = np.log(position.variance / prior.size_variances[prior.slab, position.size_index])
         component = [position.size_index * is_in, position.power_index * is_in]
         parts = [is_nonzero, is_in, *component, (offset * prior.off_grid) ** 2, sizes]
-        return np.concatenate([fit, *parts, position.coef[firsts]])
+        return np.concatenate([fit, *parts, position.coef[firsts], constants, constants**2])
 
     changes = []
     for _ in range(REPLICATIONS):
         draw_from_prior(sampler, chain.state, rng)
-        deviance = observe(sampler, columns, position.coef, noise[0], rng)
+        deviance = observe(sampler, columns, position.coef, noise[0], rng, hyper)
         # The prior's tail makes a Gamma response underflow. Choosing by the data alone is harmless.
         if (
             family.name == "gamma"
@@ -197,7 +305,7 @@ def test_sweeps_keep_the_joint_distribution(family, on_rows, monkeypatch):
         ):
             continue
         before = features(deviance)
-        sampler.advance(chain, 0, SWEEPS)
+        sampler.advance(chain, 0, sweeps)
         changes.append(features(deviance) - before)
     changes = np.array(changes)
     assert largest_drift(changes) < 4

@@ -10,14 +10,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pygamsel.design import Design
+from pygamsel.families import Multinomial
 from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.fitting.sampling.sizes import size_grid
+from pygamsel.fitting.sampling.units import is_location
 from pygamsel.methods.bayes.priors.mixture import (
+    FIXED,
+    RANDOM,
     PriorInclusion,
     Slab,
     half_cauchy,
     lay_out,
     nested_blocks,
+    usual_slab,
 )
 from pygamsel.methods.bayes.priors.prior import Prior
 
@@ -35,6 +41,7 @@ FAINT_BETA = (0.5, 1.0)
 # Very many terms could fit any rows, and the data would then leave their share to its prior. So
 # that is also cut off at one term for so many rows.
 ROWS_A_TERM = 10
+ROWS_AN_EFFECT = 5  # for a plain location, in the estimates' share and in the faint share
 # The least size: so many standard errors, but at most so many units of noise. FAINT_SIZE is in
 # standard errors too.
 ESTIMATION_FLOOR, VERDICT_FLOOR, FAINT_SIZE = (3.0, 0.25), (5.0, 0.5), 1.5
@@ -47,7 +54,10 @@ _USUAL_FOURTH, _MOST_REACH = 1e-4, 1e4  # a small fourth entry of a spectrum; th
 
 def estimation_prior(approximation: Approximation, top: float, inclusion: PriorInclusion) -> Prior:
     floor = _floor(approximation, ESTIMATION_FLOOR)
-    return _with_floor(approximation, floor, top, ESTIMATION_SPREADS, ESTIMATION_BETA, inclusion)
+    prior = _with_floor(approximation, floor, top, ESTIMATION_SPREADS, ESTIMATION_BETA, inclusion)
+    pools = 2 * _kinds(approximation.design)
+    prior.inclusion_ceiling[:pools:2] = _affordable_share(approximation)
+    return prior
 
 
 def verdict_prior(
@@ -59,22 +69,31 @@ def verdict_prior(
     """
     floor = noise_gain * _floor(approximation, VERDICT_FLOOR)
     prior = _with_floor(approximation, floor, top, VERDICT_SPREADS, VERDICT_BETA, inclusion)
-    prior.inclusion_ceiling[: len(VERDICT_CEILING)] = VERDICT_CEILING
     design, blocks = approximation.design, approximation.design.blocks
-    candidates = len({block.term for block in blocks if block.selected})
-    affordable = design.n / (ROWS_A_TERM * max(candidates, 1))
-    prior.inclusion_ceiling[0] = min(VERDICT_CEILING[0], affordable)
+    affordable = _rows_a_candidate(design) / ROWS_A_TERM
+    ceilings = (min(VERDICT_CEILING[0], affordable), VERDICT_CEILING[1]) * _kinds(design)
+    prior.inclusion_ceiling[: len(ceilings)] = ceilings
     plain = [b for b, block in enumerate(blocks) if block.selected and not block.penalized]
     copies = _near_copies(approximation, np.array([blocks[b].start for b in plain], np.int64))
     prior.faint_variance[plain] = (noise_gain * FAINT_SIZE) ** 2 / design.n / copies
-    return prior._replace(faint_beta=FAINT_BETA)
+    return prior._replace(faint_beta=FAINT_BETA, faint_ceiling=_affordable_share(approximation))
+
+
+def _rows_a_candidate(design: Design) -> float:
+    return design.n / max(len({block.term for block in design.blocks if block.selected}), 1)
+
+
+def _affordable_share(approximation: Approximation) -> float:
+    """The share of terms that can have effects, without fitting every row exactly."""
+    rows = ROWS_AN_EFFECT if np.isinf(_link_spread(approximation, 0)) else ROWS_A_TERM
+    return min(_rows_a_candidate(approximation.design) / rows, 1.0)
 
 
 def noise_gain(approximation: Approximation) -> float:
     """A well predicted binary row tells less than one under the intercept model."""
-    if approximation.weights is None:
+    if approximation.squares is not None:
         return 1.0
-    gain = approximation.weights.mean() ** -0.5 / approximation.noise_sd
+    gain = approximation.information[0] ** -0.5 / approximation.noise_sd
     return float(np.clip(gain / USUAL_NOISE_GAIN, 1, MAX_NOISE_GAIN))
 
 
@@ -105,25 +124,35 @@ def _with_floor(
     # into the tail. Detail where the rows are dense then takes a far larger size.
     fourth = [b.spectrum[3] for b in blocks if b.kind == "nonlinear" and b.size > 8]
     reach = np.clip(np.sqrt(_USUAL_FOURTH / min(fourth, default=1)), 1, _MOST_REACH)
-    taper_unit, random = _link_spread(approximation), size_grid(1 / np.sqrt(n), top)
-    slabs = [
-        _shared_slab(size_grid(floor, top), spreads, taper_unit),
-        _shared_slab(size_grid(floor, top * reach), spreads, taper_unit, POWERS, POWER_PRIOR),
-        Slab.independent(random, half_cauchy(random)),
-    ]
-    pools = [int(block.kind == "nonlinear") for block in blocks]
-    return lay_out(approximation, top, slabs, pools, beta, inclusion, nested_blocks(blocks))
+    slabs, random, kinds = [], size_grid(1 / np.sqrt(n), top), _kinds(approximation.design)
+    for predictor in range(kinds):
+        taper_unit = _link_spread(approximation, predictor)
+        slabs += [
+            _shared_slab(size_grid(floor, top), spreads, taper_unit),
+            _shared_slab(size_grid(floor, top * reach), spreads, taper_unit, POWERS, POWER_PRIOR),
+            Slab.independent(random, half_cauchy(random)),
+        ]
+    kind = np.array([block.predictor % kinds for block in blocks])
+    slab = np.array([usual_slab(block) for block in blocks])
+    slab += RANDOM * kind * (slab != FIXED)
+    pools = len(beta) * kind + [block.kind == "nonlinear" for block in blocks]
+    nested = nested_blocks(blocks)
+    return lay_out(approximation, top, slabs, pools, [*beta] * kinds, inclusion, nested, slab)
 
 
-def _link_spread(approximation: Approximation) -> float:
-    """The tapers' unit, over the noise. Least squares needs none: it cannot separate the rows."""
-    if approximation.squares is not None:
+def _kinds(design: Design) -> int:
+    """Of predictor, each with slabs and shares of its own. A multinomial's are all of one kind."""
+    return 1 if isinstance(design.family, Multinomial) else design.n_predictors
+
+
+def _link_spread(approximation: Approximation, predictor: int) -> float:
+    """The tapers' unit, over the noise. A plain location needs none: it cannot separate rows."""
+    family, units = approximation.design.family, approximation.units
+    if predictor == 0 and (family.is_least_squares or is_location(family)):
         return np.inf
-    has_units = approximation.design.family.link in ("identity", "inverse", "sqrt")
-    return (
-        max(approximation.response_sd, approximation.noise_sd if has_units else 1)
-        / approximation.noise_sd
-    )
+    has_units = predictor == 0 and family.link in ("identity", "inverse", "sqrt")
+    noise_sd, response_sd = units.noise_sd[predictor], units.response_sd[predictor]
+    return float(max(response_sd, noise_sd if has_units else 1) / noise_sd)
 
 
 def _shared_slab(

@@ -18,6 +18,7 @@ FIXED, PLAIN, SMOOTH, RANDOM = range(4)
 # The size of the fixed block: in effect flat for least squares. Under a link it is some standard
 # deviations of the response, which keeps separated rows finite.
 _VAGUE_OVER_TOP, _VAGUE_SDS, _LEAST_VAGUE = 1000, 5, 2.5
+_FURTHER_VAGUE_SD = 5.0  # for the fixed block of a further predictor, on its link scale
 _ROUGHER = 0.1  # than the cubic spline, whose k-th entry falls as (k + 1/2)^-4
 _UNSEEN = 1e-12  # of the first entry of a spectrum: a direction that the rows do not identify
 
@@ -47,18 +48,18 @@ def half_cauchy(sizes: np.ndarray, scale: float = 1.0) -> np.ndarray:
 
 def nested_blocks(blocks: Sequence[Block]) -> list[int]:
     """The nonlinear blocks that follow their own linear one."""
-    return [b for b in range(1, len(blocks)) if blocks[b].term == blocks[b - 1].term]
+    return [b for b in range(1, len(blocks)) if 0 <= blocks[b].term == blocks[b - 1].term]
 
 
 def lay_out(
     approximation: Approximation,
     top: float,
     slabs: Sequence[Slab],
-    pool_of_block: Sequence[int],
+    pool_of_block: Sequence[int] | np.ndarray,
     pools: Sequence[Pool],
     inclusion: PriorInclusion,
     nested: Sequence[int],
-    slab_of_block: Sequence[int] | None = None,
+    slab_of_block: Sequence[int] | np.ndarray | None = None,
 ) -> Prior:
     """Assemble a prior.
 
@@ -88,13 +89,15 @@ def lay_out(
             variances = _spectrum_powers(block.spectrum, slabs[own].powers)
             shares = variances / variances.sum(axis=1, keepdims=True)
             column_sd[: len(shares), block.columns] = np.sqrt(shares / block.spectrum)
-    if squares is None:
-        column_sd *= np.repeat(approximation.inflation, [block.size for block in blocks])
+    units = approximation.units
+    noise_sd = units.noise_sd[[block.predictor for block in blocks]]
+    noise_sd[1 : design.n_predictors] = _FURTHER_VAGUE_SD / vague
+    column_sd *= np.repeat(units.inflation * noise_sd, [block.size for block in blocks])
     pool, pools = _with_fixed_pools(blocks, pool_of_block, pools, inclusion)
     is_random_effect = np.array([block.indexed for block in blocks])
     return Prior(
         unit_starts=np.setdiff1d(np.arange(len(blocks) + 1), nested),
-        column_sd=column_sd * approximation.noise_sd,
+        column_sd=column_sd,
         slab=slab,
         pool=pool,
         is_random_effect=is_random_effect,
@@ -110,6 +113,7 @@ def lay_out(
         inclusion_beta=np.array([x if isinstance(x, tuple) else (1, 1) for x in pools], float),
         inclusion_ceiling=np.ones(len(pools)),
         faint_beta=(1.0, 1.0),
+        faint_ceiling=1.0,
         noise_shape=design.n / 2,
         # Jeffreys' prior, but for a floor that keeps the variance above rounding error
         noise_rate=1e-11 * squares.total if squares else 0.0,
@@ -141,7 +145,7 @@ def usual_slab(block: Block) -> int:
 
 def _with_fixed_pools(
     blocks: Sequence[Block],
-    pool_of_block: Sequence[int],
+    pool_of_block: Sequence[int] | np.ndarray,
     pools: Sequence[Pool],
     inclusion: PriorInclusion,
 ) -> tuple[np.ndarray, list[Pool]]:
@@ -153,7 +157,7 @@ def _with_fixed_pools(
     pool, pools = np.array(pool_of_block), list(pools)
     numbers: dict[float, int] = {}
     for b, block in enumerate(blocks):
-        leads = b == 0 or blocks[b - 1].term != block.term
+        leads = block.kind == "fixed" or blocks[b - 1].term != block.term
         chance = given.get(block.label) if leads else None
         if not block.selected:  # only the data can say whether a smooth bends
             chance = None if block.kind == "nonlinear" else 1.0

@@ -51,6 +51,7 @@ class Prior(NamedTuple):
     inclusion_ceiling: np.ndarray  # at which that prior is cut off
 
     faint_beta: tuple[float, float]  # the prior for the faint share of the blocks that are not in
+    faint_ceiling: float  # at which that is cut off
 
     # Least squares: the inverse gamma law of the noise variance, with n / 2 added to its shape
     noise_shape: float

@@ -9,21 +9,20 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.groups import NO_UNIT
-from pygamsel.methods.bayes.state import FAINT, IN, OUT, Context, Position
+from pygamsel.methods.bayes.state import OUT, Context, Position
+from pygamsel.methods.bayes.updates.components import propose_components
 from pygamsel.methods.bayes.updates.proposal import (
     accept,
     evaluate_proposal,
-    faint_chance,
+    in_turn,
     keep_component,
     model_asymmetry,
-    propose_component,
+    set_score,
 )
-from pygamsel.numerics.columns import add_multiple, block_scores, dot
+from pygamsel.numerics.columns import add_multiple, dot
 from pygamsel.numerics.jit import ZERO, ieee, inner, window
-from pygamsel.numerics.variates import draw_index
 
-# Of a move that keeps the components, and of one that redraws a given unit's. The rest are swaps.
-_KEEP, _REDRAW = 0.2, 0.2
+_KEEP = 0.2  # the probability of a move that keeps the components
 
 
 def update_groups(context: Context, rng: np.random.Generator) -> None:
@@ -36,7 +35,8 @@ def update_groups(context: Context, rng: np.random.Generator) -> None:
 
         log Z = t'(H + V^-1)^-1 t / (2 sigma^2) - log det(I + V H) / 2.
     """
-    for group in range(len(context.groups.rate)):
+    for place in range(len(context.groups.rate)):
+        group = in_turn(context, place, len(context.groups.rate))
         if rng.random() < context.groups.rate[group]:
             _update_group(context, group, rng)
 
@@ -48,9 +48,12 @@ def _update_group(context: Context, group: int, rng: np.random.Generator) -> Non
     hessian = window(
         groups.hessians, groups.hessian_starts[group], groups.hessian_starts[group + 1]
     )
+    context.visits.is_loose[0] = groups.is_loose[group]
     for block in blocks:
         keep_component(context, block)
-    log_ratio = _propose_components(context, groups.movers[group], rng)
+    first, second, log_ratio = groups.movers[group, 0], groups.movers[group, 1], 0.0
+    if first != NO_UNIT and rng.random() > _KEEP:
+        log_ratio = propose_components(context, first, second, rng)
 
     count, n_dense, is_zero, starts = ZERO, ZERO, True, context.columns.starts
     for block in blocks:
@@ -86,56 +89,6 @@ def _update_group(context: Context, group: int, rng: np.random.Generator) -> Non
 
 
 @inner
-def _propose_components(context: Context, movers: np.ndarray, rng: np.random.Generator) -> float:
-    """Keep both units' components, redraw one's from the prior, or swap them.
-
-    Returns the log ratio of the priors, times that of the reverse proposal to this one.
-    """
-    prior, position, choice = context.prior, context.position, rng.random()
-    if movers[0] == NO_UNIT or choice < _KEEP:
-        return 0.0
-    if choice < _KEEP + 2 * _REDRAW:
-        _draw_from_prior(context, movers[int(choice < _KEEP + _REDRAW)], rng)
-        return 0.0  # the prior cancels against the proposal
-    first, second = prior.unit_starts[movers[0]], prior.unit_starts[movers[1]]
-    lengths = prior.unit_starts[movers[0] + 1] - first, prior.unit_starts[movers[1] + 1] - second
-    for slot in range(min(lengths[0], lengths[1])):
-        if prior.slab[first + slot] != prior.slab[second + slot]:
-            break
-        for block, other in ((first + slot, second + slot), (second + slot, first + slot)):
-            size, power = position.size_index[other], position.power_index[other]
-            propose_component(context, block, position.indicator[other], size, power)
-    ratio = 1.0
-    for unit in movers:
-        ratio *= _chance(context, unit, context.proposal) / _chance(context, unit, position)
-    return ieee.log(ratio)
-
-
-@inner
-def _draw_from_prior(context: Context, unit: int, rng: np.random.Generator) -> None:
-    prior, is_in = context.prior, True
-    for block in range(prior.unit_starts[unit], prior.unit_starts[unit + 1]):
-        is_in = is_in and rng.random() < context.hyper.inclusion[prior.pool[block]]
-        slab = prior.slab[block]
-        n_sizes, weights = prior.n_sizes[slab], context.hyper.component_weights[slab]
-        component = draw_index(weights, n_sizes * prior.n_powers[slab], rng.random())
-        indicator = IN if is_in else FAINT if rng.random() < faint_chance(context, block) else OUT
-        propose_component(context, block, indicator, component % n_sizes, component // n_sizes)
-
-
-@inner
-def _chance(context: Context, unit: int, at: Position) -> float:
-    """The prior probability of a unit's indicators."""
-    prior, chance, is_allowed = context.prior, 1.0, True
-    for block in range(prior.unit_starts[unit], prior.unit_starts[unit + 1]):
-        inclusion = context.hyper.inclusion[prior.pool[block]] if is_allowed else 0.0
-        is_allowed, faint = at.indicator[block] == IN, faint_chance(context, block)
-        otherwise = faint if at.indicator[block] == FAINT else 1 - faint
-        chance *= inclusion if is_allowed else (1 - inclusion) * otherwise
-    return chance
-
-
-@inner
 def _set_scores(
     context: Context,
     blocks: np.ndarray,
@@ -146,7 +99,7 @@ def _set_scores(
 ) -> None:
     """score_at_zero = score + H coef, with the group's whole H."""
     for block in blocks:
-        block_scores(context.columns, block, at.residual, at.score)
+        set_score(context, block, at)
     coef, score, score_at_zero, diagonal = (
         at.coef,
         at.score,

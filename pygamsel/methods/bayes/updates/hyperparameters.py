@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.state import FAINT, IN, OUT, Context
-from pygamsel.numerics.columns import dot, fill
+from pygamsel.numerics.columns import add_multiple, copy, fill
 from pygamsel.numerics.elementary import exp
 from pygamsel.numerics.jit import inner, window
 from pygamsel.numerics.variates import draw_gamma, draw_index, draw_truncated_beta
@@ -36,16 +36,19 @@ def _update_inclusion(context: Context, rng: np.random.Generator) -> None:
             prior.inclusion_beta[pool, 0],
             prior.inclusion_beta[pool, 1],
         )
-    faint, zero = prior.faint_beta
+    (faint, zero), could_be_faint = prior.faint_beta, False
     for unit in range(len(prior.unit_starts) - 1):
         for block in range(prior.unit_starts[unit], prior.unit_starts[unit + 1]):
+            could_be_faint |= prior.faint_variance[block] > 0
             if indicator[block] != IN:
                 counts[prior.pool[block], 1] += 1
                 faint += indicator[block] == FAINT
                 zero += indicator[block] == OUT and prior.faint_variance[block] > 0
                 break
             counts[prior.pool[block], 0] += 1
-    context.hyper.faint_share[0] = min(draw_truncated_beta(faint, zero, 1.0, rng), _NEARLY_ONE)
+    if could_be_faint:
+        share = draw_truncated_beta(faint, zero, prior.faint_ceiling, rng)
+        context.hyper.faint_share[0] = min(share, _NEARLY_ONE)
     for pool in range(len(counts)):
         chance, ceiling = prior.fixed_inclusion[pool], prior.inclusion_ceiling[pool]
         if chance != chance:  # NaN: it is learnt
@@ -62,36 +65,39 @@ def _update_component_weights(context: Context, slab: int, rng: np.random.Genera
     blocks' sizes. The powers' weights are Dirichlet(prior + blocks with each power).
     """
     prior, position, counts = context.prior, context.position, context.work.counts
-    n_sizes, n_powers = prior.n_sizes[slab], prior.n_powers[slab]
-    by_size, by_power, laws = (
-        window(counts.by_size, 0, n_sizes),
-        counts.by_power,
-        counts.law_weights,
-    )
-    fill(by_size, 0.0)
+    n_sizes, n_powers, by_power = prior.n_sizes[slab], prior.n_powers[slab], counts.by_power
+    n_laws = 0  # the tables are padded with -inf
+    while n_laws < len(counts.law_weights) and prior.law_log_weights[slab, n_laws] > -np.inf:
+        n_laws += 1
+    laws, table = window(counts.law_weights, 0, n_laws), prior.size_log_weights[slab]
+    by_size, law = window(counts.by_size, 0, n_sizes), 0
     fill(by_power, 0.0)
-    for block in range(len(prior.slab)):
-        if prior.slab[block] == slab and position.indicator[block] == IN:
-            by_size[position.size_index[block]] += 1
-            by_power[position.power_index[block]] += 1
-
-    n_laws, largest = 0, -np.inf  # the tables are padded with -inf
-    while n_laws < len(laws) and prior.law_log_weights[slab, n_laws] > -np.inf:
-        laws[n_laws] = prior.law_log_weights[slab, n_laws]
-        laws[n_laws] += dot(by_size, prior.size_log_weights[slab, n_laws])
-        largest, n_laws = max(largest, laws[n_laws]), n_laws + 1
-    for law in range(n_laws):
-        laws[law] = exp(laws[law] - largest)
-    log_weights = prior.size_log_weights[slab, draw_index(laws, n_laws, rng.random())]
-
-    total = 0.0
+    if n_laws > 1 or n_powers > 1:
+        fill(by_size, 0.0)
+        for block in range(len(prior.slab)):
+            if prior.slab[block] == slab and position.indicator[block] == IN:
+                by_size[position.size_index[block]] += 1
+                by_power[position.power_index[block]] += 1
+        copy(window(prior.law_log_weights[slab], 0, n_laws), laws)
+        for size_index in range(n_sizes):
+            for j in range(n_laws if by_size[size_index] else 0):
+                laws[j] += by_size[size_index] * table[j, size_index]
+        largest = laws[0]
+        for j in range(n_laws):
+            largest = laws[j] if laws[j] > largest else largest
+        for j in range(n_laws):
+            laws[j] = exp(laws[j] - largest)
+        law = draw_index(laws, n_laws, rng.random())
+    log_weights, total = table[law], 0.0
+    for size_index in range(n_sizes):
+        by_size[size_index] = exp(log_weights[size_index])
     for power in range(n_powers):
-        by_power[power] = draw_gamma(by_power[power] + prior.power_dirichlet[slab, power], rng)
+        shape = by_power[power] + prior.power_dirichlet[slab, power]
+        by_power[power] = draw_gamma(shape, rng) if n_powers > 1 else 1.0
         total += by_power[power]
     for power in range(n_powers):
         weights = window(
             context.hyper.component_weights[slab], power * n_sizes, (power + 1) * n_sizes
         )
-        share = by_power[power] / total
-        for size_index in range(n_sizes):
-            weights[size_index] = share * exp(log_weights[size_index])
+        fill(weights, 0.0)
+        add_multiple(by_power[power] / total, by_size, weights)

@@ -1,16 +1,19 @@
-"""Draw the noise variance of least squares, or another family's dispersion."""
+"""Draw the noise variance of least squares, another family's dispersion, or its constants."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from pygamsel.fitting.sampling.constants import log_prior
 from pygamsel.methods.bayes.state import OUT, Context
-from pygamsel.numerics.columns import copy, dot
+from pygamsel.methods.bayes.updates.proposal import refresh_exact_rows, residual_squares
+from pygamsel.numerics.columns import add_multiple
 from pygamsel.numerics.jit import ieee, inner, segment
 from pygamsel.numerics.likelihood import evaluate, log_normaliser
 from pygamsel.numerics.variates import draw_gamma
 
 _ATTEMPTS, _WIDEST_STEP = 4, 4.0  # of the random walk on the log dispersion
+_CONSTANT_ATTEMPTS = 3  # in all, but one at least for each constant
 
 
 def update_noise_variance(context: Context, rng: np.random.Generator) -> None:
@@ -22,7 +25,7 @@ def update_noise_variance(context: Context, rng: np.random.Generator) -> None:
     """
     starts = context.columns.starts
     prior, position = context.prior, context.position
-    squares, count = max(residual_squares(context), 0.0), 0
+    squares, count = max(residual_squares(context, position), 0.0), 0
     for block in range(len(prior.slab)):
         if prior.scales_with_noise and position.indicator[block] != OUT:
             coef = segment(position.coef, starts, block)
@@ -35,15 +38,6 @@ def update_noise_variance(context: Context, rng: np.random.Generator) -> None:
     context.hyper.noise_variance[0] = (prior.noise_rate + squares / 2) / gamma
 
 
-@inner
-def residual_squares(context: Context) -> float:
-    """On cross-products the residual is X'W(y - Xb), and the target X'Wy."""
-    coef, residual = context.position.coef, context.position.residual
-    if context.columns.on_rows:
-        return dot(residual, residual)
-    return context.total_squares - dot(coef, context.likelihood.target) - dot(coef, residual)
-
-
 def update_dispersion(context: Context, rng: np.random.Generator) -> None:
     """Random-walk Metropolis on the logarithm of a scale, or of 1 / theta.
 
@@ -51,32 +45,49 @@ def update_dispersion(context: Context, rng: np.random.Generator) -> None:
     to sqrt(d) / (m + d). The steps widen from one that suits n informative rows to one that suits
     the prior alone.
     """
-    prior, likelihood, position, trial = (
-        context.prior,
-        context.likelihood,
-        context.position,
-        context.proposal,
-    )
-    parameters, place, median = (
-        context.hyper.parameters,
-        prior.dispersion_place,
-        prior.dispersion_median,
-    )
-    constant, step = log_normaliser(likelihood), ieee.sqrt(12 / len(position.pointwise))
+    prior, parameters = context.prior, context.hyper.parameters
+    place, median = prior.dispersion_place, prior.dispersion_median
+    step = ieee.sqrt(12 / len(context.whole.pointwise))
     growth = ieee.sqrt(_WIDEST_STEP / step)
     for attempt in range(_ATTEMPTS):
         old = parameters[place]
         new = old * ieee.exp(step * rng.standard_normal())
         step *= growth if attempt else 1.0
-        if new < prior.dispersion_floor:
-            continue
-        parameters[place] = new  # which the likelihood reads
-        total = evaluate(likelihood, position.eta, trial.pointwise, trial.residual)
-        new_constant = log_normaliser(likelihood)
-        gain = (total - position.log_likelihood[0]) + (new_constant - constant)
-        if rng.random() < ieee.exp(gain) * ieee.sqrt(new / old) * (median + old) / (median + new):
-            copy(trial.pointwise, position.pointwise)
-            copy(trial.residual, position.residual)
-            position.log_likelihood[0], constant = total, new_constant
-        else:
-            parameters[place] = old
+        if new >= prior.dispersion_floor:
+            prior_ratio = ieee.sqrt(new / old) * (median + old) / (median + new)
+            _try_parameter(context, place, new, ieee.log(prior_ratio), rng)
+    refresh_exact_rows(context)
+
+
+def update_constants(context: Context, rng: np.random.Generator) -> None:
+    """Random-walk Metropolis on each of a general family's, which the summary then follows."""
+    constants, summary, position = context.constants, context.summary, context.position
+    count = len(constants.places)
+    for attempt in range(max(count, _CONSTANT_ATTEMPTS // count * count)):
+        j = attempt % count
+        place, centre, spread = constants.places[j], constants.centre[j], constants.spread[j]
+        old = context.hyper.parameters[place]
+        new = old + constants.step[j] * rng.standard_normal()
+        log_ratio = log_prior(new, centre, spread, constants.df[j])
+        log_ratio -= log_prior(old, centre, spread, constants.df[j])
+        if _try_parameter(context, place, new, log_ratio, rng) and len(summary.target_slopes):
+            scores = position.summary_score if summary.is_beside_rows else position.residual
+            add_multiple(new - old, summary.target_slopes[j], scores)
+            add_multiple(new - old, summary.target_slopes[j], summary.target)
+    refresh_exact_rows(context)
+
+
+@inner
+def _try_parameter(
+    context: Context, place: int, new: float, log_prior_ratio: float, rng: np.random.Generator
+) -> bool:
+    whole, parameters = context.whole, context.hyper.parameters
+    old, before = parameters[place], log_normaliser(whole.likelihood)
+    parameters[place] = new  # which the likelihood reads
+    total = evaluate(whole.likelihood, whole.eta, whole.pointwise, whole.score)
+    gain = (total - whole.log_likelihood[0]) + (log_normaliser(whole.likelihood) - before)
+    if rng.random() < ieee.exp(gain + log_prior_ratio):
+        whole.log_likelihood[0] = total
+        return True
+    parameters[place] = old
+    return False

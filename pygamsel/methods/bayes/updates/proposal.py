@@ -17,10 +17,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygamsel.methods.bayes.state import FAINT, OUT, Context
-from pygamsel.numerics.columns import copy, shift_residual
-from pygamsel.numerics.jit import inner
+from pygamsel.methods.bayes.state import FAINT, OUT, Context, Position
+from pygamsel.numerics.columns import (
+    Columns,
+    add_multiple,
+    block_scores,
+    copy,
+    dot,
+    fill,
+    shift_residual,
+)
+from pygamsel.numerics.jit import inner, segment
 from pygamsel.numerics.likelihood import evaluate
+from pygamsel.numerics.products import add_rows
 
 
 @inner
@@ -64,26 +73,117 @@ def keep_component(context: Context, block: int) -> None:
 
 
 @inner
-def _add_change(context: Context, blocks: np.ndarray, sign: float, vector: np.ndarray) -> None:
+def copy_components(source: Position, target: Position) -> None:
+    for block in range(len(source.indicator)):
+        target.indicator[block] = source.indicator[block]
+        target.size_index[block] = source.size_index[block]
+        target.power_index[block] = source.power_index[block]
+        target.variance[block] = source.variance[block]
+
+
+@inner
+def in_turn(context: Context, place: int, count: int) -> int:
+    """Which of so many things a step visits in this place."""
+    return count - 1 - place if context.visits.is_backward[0] else place
+
+
+@inner
+def set_score(context: Context, block: int, at: Position) -> None:
+    starts = context.columns.starts
+    if context.visits.is_loose[0]:
+        fill(segment(at.score, starts, block), 0.0)
+    else:
+        block_scores(context.columns, block, at.residual, at.score)
+    if context.summary.is_beside_rows:
+        add_multiple(
+            1.0, segment(at.summary_score, starts, block), segment(at.score, starts, block)
+        )
+
+
+@inner
+def residual_squares(context: Context, at: Position) -> float:
+    """For least squares. On cross-products the residual is X'W(y - Xb), and the target X'Wy."""
+    if context.columns.on_rows:
+        return dot(at.residual, at.residual)
+    return context.total_squares - dot(at.coef, context.summary.target) - dot(at.coef, at.residual)
+
+
+@inner
+def stand_in(context: Context) -> float:
+    """The position's log-likelihood as the steps see it, up to a constant, at noise variance 1."""
+    position = context.position
+    if context.likelihood.is_least_squares:
+        return -0.5 * residual_squares(context, position)
+    if not context.summary.is_beside_rows:
+        return position.log_likelihood[0]
+    summed = dot(position.coef, context.summary.target) + dot(position.coef, position.summary_score)
+    return position.log_likelihood[0] + 0.5 * summed
+
+
+@inner
+def _moves(context: Context, block: int) -> bool:
+    return context.position.indicator[block] != OUT or context.proposal.indicator[block] != OUT
+
+
+@inner
+def _add_change(
+    context: Context, columns: Columns, blocks: np.ndarray, sign: float, vector: np.ndarray
+) -> None:
     """vector += sign * X (proposal - position), over these blocks."""
-    position, proposal, starts = context.position, context.proposal, context.columns.starts
-    old, new, change = position.coef, proposal.coef, context.work.change
+    old, new, starts = context.position.coef, context.proposal.coef, columns.starts
+    change = context.work.change
     for block in blocks:
-        if position.indicator[block] != OUT or proposal.indicator[block] != OUT:
+        if _moves(context, block):
             for k in range(starts[block], starts[block + 1]):
                 change[k] = sign * (old[k] - new[k])
-            shift_residual(context.columns, block, change, vector)
+            shift_residual(columns, block, change, vector)
+
+
+@inner
+def evaluate_squares(context: Context, blocks: np.ndarray) -> float:
+    """l(c) - l(b) for least squares, at noise variance 1. The proposal must have every block."""
+    position, proposal = context.position, context.proposal
+    copy(position.residual, proposal.residual)
+    _add_change(context, context.columns, blocks, -1.0, proposal.residual)
+    return 0.5 * (residual_squares(context, position) - residual_squares(context, proposal))
 
 
 @inner
 def evaluate_proposal(context: Context, blocks: np.ndarray) -> float:
-    """Pass over the rows at the proposal. Returns l(c) - l(b). Not for least squares."""
+    """Pass over the exact rows at the proposal. Returns l(c) - l(b). Not for least squares."""
     position, proposal = context.position, context.proposal
     copy(position.eta, proposal.eta)
-    _add_change(context, blocks, 1.0, proposal.eta)
+    _add_change(context, context.columns, blocks, 1.0, proposal.eta)
     total = evaluate(context.likelihood, proposal.eta, proposal.pointwise, proposal.residual)
     proposal.log_likelihood[0] = total
-    return total - position.log_likelihood[0]
+    gain = total - position.log_likelihood[0]
+    return gain + _summary_gain(context, blocks) if context.summary.is_beside_rows else gain
+
+
+@inner
+def _summary_gain(context: Context, blocks: np.ndarray) -> float:
+    """Also sets the summary's scores at the proposal, for these blocks alone."""
+    gram, starts, back = context.summary.columns, context.columns.starts, context.work.change
+    old, new, gain = context.position.summary_score, context.proposal.summary_score, 0.0
+    for block in blocks:
+        own = segment(new, starts, block)
+        copy(segment(old, starts, block), own)
+        for other in blocks:
+            if not _moves(context, other):
+                continue
+            if starts[other] < len(gram.matrix):
+                first = starts[other] * len(back) + starts[block]
+                add_rows(segment(back, starts, other), gram.matrix, first, len(back), own)
+            else:  # the largest random effect, whose own curvature is diagonal
+                steps = segment(back, starts, other)
+                for j in range(len(own)):
+                    if block == other:
+                        own[j] += gram.tail[j] * steps[j]
+                    else:
+                        own[j] += dot(segment(gram.matrix[starts[block] + j], starts, other), steps)
+        for k in range(starts[block], starts[block + 1] if _moves(context, block) else 0):
+            gain -= 0.5 * back[k] * (old[k] + new[k])
+    return gain
 
 
 @inner
@@ -107,12 +207,14 @@ def accept(context: Context, blocks: np.ndarray) -> None:
     """Move the position to the proposal."""
     position, proposal, starts = context.position, context.proposal, context.columns.starts
     if context.likelihood.is_least_squares:
-        _add_change(context, blocks, -1.0, position.residual)
+        _add_change(context, context.columns, blocks, -1.0, position.residual)
     else:
         copy(proposal.eta, position.eta)
         copy(proposal.pointwise, position.pointwise)
         copy(proposal.residual, position.residual)
         position.log_likelihood[0] = proposal.log_likelihood[0]
+    if context.summary.is_beside_rows:
+        _add_change(context, context.summary.columns, blocks, -1.0, position.summary_score)
     coef, proposed = position.coef, proposal.coef
     for block in blocks:
         position.indicator[block] = proposal.indicator[block]
@@ -121,3 +223,12 @@ def accept(context: Context, blocks: np.ndarray) -> None:
         position.variance[block] = proposal.variance[block]
         for k in range(starts[block], starts[block + 1]):
             coef[k] = proposed[k]
+
+
+@inner
+def refresh_exact_rows(context: Context) -> None:
+    position = context.position
+    if not context.likelihood.is_least_squares:
+        position.log_likelihood[0] = evaluate(
+            context.likelihood, position.eta, position.pointwise, position.residual
+        )

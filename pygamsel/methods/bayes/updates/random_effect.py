@@ -9,8 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.state import OUT, Context
-from pygamsel.methods.bayes.updates.proposal import evaluate_proposal, keep_component
-from pygamsel.numerics.columns import block_scores, dot, fill
+from pygamsel.methods.bayes.updates.proposal import (
+    evaluate_proposal,
+    in_turn,
+    keep_component,
+    set_score,
+)
+from pygamsel.numerics.columns import dot, fill, shift_residual
 from pygamsel.numerics.jit import ieee, inner, segment, window
 from pygamsel.numerics.likelihood import evaluate
 from pygamsel.numerics.variates import draw_gamma
@@ -28,8 +33,10 @@ def update_levels(context: Context, rng: np.random.Generator) -> None:
     steps of the baseline hazard (Kalbfleisch 1978), so those are drawn first.
     """
     position, likelihood = context.position, context.likelihood
+    context.visits.is_loose[0] = False
     is_partial = len(likelihood.observations.risk_sets.share) > 0
-    for block in range(len(position.indicator)):
+    for place in range(len(position.indicator)):
+        block = in_turn(context, place, len(position.indicator))
         if context.prior.is_random_effect[block] and position.indicator[block] != OUT:
             if is_partial:
                 _condition_on_hazard(context, rng)
@@ -60,7 +67,7 @@ def _propose_levels(context: Context, block: int, rng: np.random.Generator) -> N
         position.score,
         context.work.levels.log_ratio,
     )
-    block_scores(context.columns, block, position.residual, score)
+    set_score(context, block, position)
     for k in range(starts[block], starts[block + 1]):
         shrunk, normal = variance / (1 + variance * curvature[k]), rng.standard_normal()
         new[k] = shrunk * (score[k] + curvature[k] * old[k]) + ieee.sqrt(shrunk) * normal
@@ -76,7 +83,7 @@ def _accept_levels(context: Context, block: int, rng: np.random.Generator) -> No
     variance, start = _level_variance(context, block), columns.starts[block]
     # Random effects are the last blocks, and `codes` has a row for each of them.
     level_of_row = columns.codes[block - len(position.indicator) + len(columns.codes)]
-    block_scores(columns, block, proposal.residual, proposal.score)
+    set_score(context, block, proposal)
     gains = segment(context.work.levels.gain, starts, block)
     is_accepted = segment(context.work.levels.is_accepted, starts, block)
     fill(gains, 0.0)
@@ -92,12 +99,18 @@ def _accept_levels(context: Context, block: int, rng: np.random.Generator) -> No
     log_ratio, is_greedy = context.work.levels.log_ratio, context.visits.is_greedy
     for level in range(len(gains)):
         k = start + level
+        if context.summary.is_beside_rows:
+            slope = 0.5 * (position.summary_score[k] + proposal.summary_score[k])
+            gains[level] += slope * (new[k] - old[k])
         shrunk = variance / (1 + variance * curvature[k])
         way_back = old[k] - shrunk * (score[k] + curvature[k] * new[k])
         ratio = ieee.exp(log_ratio[k] + gains[level] - 0.5 * way_back**2 / shrunk)
         is_accepted[level] = (is_greedy and gains[level] > 0) or rng.random() < ratio
+        context.work.change[k] = new[k] - old[k] if is_accepted[level] else 0.0
         if is_accepted[level]:
             position.coef[k] = new[k]
+    if context.summary.is_beside_rows:
+        shift_residual(context.summary.columns, block, context.work.change, position.summary_score)
     total, shift = 0.0, columns.predictors[block] * len(level_of_row)
     eta, residual, new_eta, new_residual = (
         position.eta,

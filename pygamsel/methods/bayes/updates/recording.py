@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.state import IN, OUT, Context
-from pygamsel.methods.bayes.updates.noise import residual_squares
+from pygamsel.methods.bayes.updates.proposal import stand_in
 from pygamsel.numerics.columns import add_multiple, copy
 from pygamsel.numerics.jit import ieee, inner, segment
 from pygamsel.numerics.likelihood import SCALE, log_normaliser
@@ -38,16 +38,25 @@ def record_sweep(context: Context, rng: np.random.Generator) -> None:
 
 
 @inner
+def note_draw(context: Context, blocks: np.ndarray) -> None:
+    """Let these blocks' present values stand for their expectations."""
+    position, expectations, starts = context.position, context.expectations, context.columns.starts
+    for block in blocks:
+        expectations.is_in[block] = position.indicator[block] == IN
+        copy(segment(position.coef, starts, block), segment(expectations.coef, starts, block))
+
+
+@inner
 def _keep_draw(context: Context, draw: int) -> None:
     position, record, parameters = context.position, context.record, context.hyper.parameters
     copy(position.coef, record.coef[draw])
     for block in range(len(position.indicator)):
         record.states[draw, block] = position.indicator[block] == IN
-    if context.likelihood.is_least_squares:
-        record.misfit[draw] = residual_squares(context)
-        record.dispersion[draw] = context.hyper.noise_variance[0]
-        return
-    record.misfit[draw] = -2 * position.log_likelihood[0] * parameters[SCALE]
-    record.dispersion[draw] = parameters[context.prior.dispersion_place]
-    if context.prior.dispersion_place != SCALE:  # at different shapes only the whole compares
-        record.misfit[draw] -= 2 * log_normaliser(context.likelihood)
+    places, place, whole = context.constants.places, context.prior.dispersion_place, context.whole
+    for j in range(len(places)):
+        record.constants[draw, j] = parameters[places[j]]
+    record.dispersion[draw] = context.hyper.noise_variance[0] * parameters[place]
+    fit = stand_in(context) if whole.likelihood.is_least_squares else whole.log_likelihood[0]
+    if (place != SCALE or len(places)) and not whole.likelihood.is_least_squares:
+        fit += log_normaliser(whole.likelihood)  # at different shapes only the whole compares
+    record.misfit[draw] = -2 * fit * parameters[SCALE]

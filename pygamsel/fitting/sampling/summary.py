@@ -1,0 +1,122 @@
+"""From the chains' records to an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pygamsel.design import Design
+from pygamsel.families import Family
+from pygamsel.families.core.counts import Counts
+from pygamsel.families.general.base import GeneralFamily
+from pygamsel.fitting.estimate import Chains, Estimate
+from pygamsel.fitting.sampling.chains import Chain, Sampler, average, require_sane
+from pygamsel.fitting.sampling.convergence import Convergence, Reported
+from pygamsel.fitting.sampling.dispersion import at_dispersion
+from pygamsel.fitting.uncertainty import Draws
+
+
+def judge(sampler: Sampler, chains: Sequence[Chain], reported: Reported) -> Convergence:
+    overall = {"the fit": _kept(chains, "misfit"), "the dispersion": _kept(chains, "dispersion")}
+    names = getattr(sampler.design.family, "estimated", ())
+    overall |= dict(zip(names, np.moveaxis(_kept(chains, "constants"), 2, 0), strict=True))
+    require_sane(overall["the fit"])
+    design, states = sampler.design, _kept(chains, "states")
+    firsts = np.zeros((*states.shape[:2], 0))
+    if Reported.COEFFICIENTS in reported:
+        starts = [block.start for block in design.blocks if block.size]
+        firsts = np.array([sampler.to_design(chain.record.coef)[:, starts] for chain in chains])
+    return Convergence.of(design, overall, firsts, states, chains[0].record.sweeps, reported)
+
+
+def _kept(chains: Sequence[Chain], name: str) -> np.ndarray:
+    return np.array([getattr(chain.record, name) for chain in chains])
+
+
+def _course(sampler: Sampler, chains: Sequence[Chain], convergence: Convergence) -> Chains:
+    states, traces = _kept(chains, "states"), _fit_traces(sampler, chains)
+    selected = [block.selected for block in sampler.design.blocks]
+    if any(selected):
+        traces["parts in"] = states[:, :, selected].sum(axis=2)
+    return Chains(states, traces, convergence.rhat, convergence.ess)
+
+
+def _fit_traces(sampler: Sampler, chains: Sequence[Chain]) -> dict[str, np.ndarray]:
+    """The first chain's last draw tells the constant that `misfit` lacks."""
+    design, response, first = sampler.design, sampler.design.response, chains[0].record
+    misfit, dispersion = _kept(chains, "misfit"), _kept(chains, "dispersion")
+    eta = design.predictor(sampler.to_design(first.coef[-1])) + design.offset
+    family, _ = at_dispersion(design.family, dispersion[0, -1])
+    change = misfit - misfit[0, -1]
+    if isinstance(family, GeneralFamily):
+        family = family.with_free(first.constants[-1])
+        return {"-2 llf": change - 2 * family.log_likelihoods(response, eta, 1.0).sum()}
+    if design.family.estimates_shape:  # deviances at different thetas cannot be compared
+        level = -2 * family.log_likelihoods(response, eta, 1.0).sum()
+        return {"-2 llf": level + change, "theta": 1 / dispersion}
+    shown = {"deviance": family.deviances(response, eta).sum() + change}
+    return shown | ({"scale": dispersion} if np.ptp(dispersion) else {})
+
+
+def _with_level(design: Design, family: Family, coef: np.ndarray) -> np.ndarray:
+    """For counts under the log link, the most likely intercept given the other posterior means.
+
+    The exponential of a mean is less than the mean, so rare events would be predicted too seldom.
+    """
+    if isinstance(family, Counts) and family.link == "log" and design.has_intercept:
+        eta = design.predictor(coef) + design.response.offset
+        coef[0] += (family.null_predictor(replace(design.response, offset=eta)) - eta)[0]
+    return coef
+
+
+def chain_facts(course: Chains, sweeps: int) -> dict[str, str]:
+    return {
+        "Chains x sweeps": f"{len(course.states)} x {sweeps}",
+        "Max. R-hat": f"{course.rhat:.3f}",
+        "Min. ESS": f"{course.ess:.0f}",
+    }
+
+
+def summarise(sampler: Sampler, chains: Sequence[Chain], convergence: Convergence) -> Estimate:
+    design, records = sampler.design, [chain.record for chain in chains]
+    sweeps = records[0].sweeps
+    course = _course(sampler, chains, convergence)
+    probability = np.clip(average(chains, "probability"), 0, 1)
+    term_probability = np.zeros(design.n_terms)
+    for b, block in enumerate(design.blocks):
+        if block.kind == "fixed":
+            continue
+        if design.blocks[b - 1].term != block.term:
+            term_probability[block.term] = probability[b]
+        else:
+            alone = course.states[:, :, b] & ~course.states[:, :, b - 1]
+            either = term_probability[block.term] + alone.mean()
+            term_probability[block.term] = np.clip(either, probability[b], 1)
+    draws = sampler.to_design(np.concatenate([record.coef for record in records]))
+    centre = np.median if design.family.estimates_shape else np.mean  # theta may have no mean
+    family, scale = at_dispersion(
+        design.family, float(centre([record.dispersion for record in records]))
+    )
+    constants = None
+    if isinstance(family, GeneralFamily):
+        constants = np.concatenate([record.constants for record in records]).T
+        family = family.with_free(constants.mean(axis=1))
+    return Estimate(
+        coef=_with_level(design, family, sampler.to_design(average(chains, "mean"))),
+        scale=scale,
+        family=family,
+        free_draws=constants,
+        included=probability > 0.5,
+        edf=average(chains, "edf"),
+        probability=probability,
+        term_probability=term_probability,
+        block_sd=np.where(
+            [block.penalized for block in design.blocks], average(chains, "block_sd"), np.nan
+        ),
+        uncertainty=Draws(draws.T),
+        chains=course,
+        converged=convergence.has_passed,
+        facts=chain_facts(course, sweeps),
+    )

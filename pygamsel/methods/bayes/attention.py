@@ -1,0 +1,84 @@
+"""Spend a sweep where it is needed: rest the plain units, and collapse around the slow ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygamsel.fitting.sampling.surrogate import COLUMN_COST, ENTRY_COST
+from pygamsel.methods.bayes.kernel import BlockKernel
+from pygamsel.methods.bayes.neighbourhoods import find_neighbourhoods
+from pygamsel.methods.bayes.state import OUT, Position
+
+# A unit that is in less often than this is updated once in so many sweeps: among few, and many
+_RESTS, _MANY_UNITS, _LONGER_RESTS = {0.02: 3, 0.2: 2}, 50, {0.005: 4, 0.05: 3, 0.2: 2}
+_CERTAIN = 0.02  # a probability this near to 0 or 1
+_RELATED, _COLLINEAR = 0.1, 0.5  # overlaps
+# Collapsed runs start once an effective draw takes so many sweeps, and the time of so many runs.
+_SLOW, _WORTH = 25, 6
+_FIRST_EFFORT, _MOST_EFFORT = 4.0, 16.0  # on those runs, over that on the rest of a sweep
+
+
+def rest_periods(kernel: BlockKernel, probability: np.ndarray, is_judging: bool) -> np.ndarray:
+    """From each block's probability. Where only indicators are wanted, certain units rest too."""
+    firsts = kernel.prior.unit_starts[:-1]
+    rests = _LONGER_RESTS if len(firsts) >= _MANY_UNITS else _RESTS
+    period = np.select([probability[firsts] < limit for limit in rests], list(rests.values()), 1)
+    if is_judging:
+        doubt = np.maximum.reduceat(np.minimum(probability, 1 - probability), firsts)
+        period[(doubt < _CERTAIN) & ~(kernel.overlap > _RELATED).any(axis=1) & (period == 1)] = 2
+    return period
+
+
+@dataclass
+class Attention:
+    weights: np.ndarray  # a unit: 1 for the slowest
+    effort: float = 0.0
+
+    def direct(
+        self, kernel: BlockKernel, positions: Sequence[Position], slowness: np.ndarray, is_far: bool
+    ) -> bool:
+        """Give the kernel a collapsed update if that would pay, and return whether it is its first.
+
+        The positions show how large models are. Chains that are far too short double the effort.
+        """
+        units, approximation = kernel.prior.unit_starts, kernel.approximation
+        times = np.maximum.reduceat(slowness, units[:-1]) * ~np.isnan(kernel.overlap.diagonal())
+        if approximation.squares is None:  # where a unit can be slow all by itself
+            times *= (kernel.overlap > _COLLINEAR).any(axis=1)
+        self.weights = np.maximum(times / max(times.max(), 1), self.weights / 2)
+        is_first, old = not self.effort, kernel.neighbourhoods
+        if not self.weights.any() or (is_first and times.max() < _SLOW):
+            return False
+        effort = times.max() / _SLOW if is_first else (1 + is_far) * self.effort
+        effort = min(effort, _FIRST_EFFORT if is_first else _MOST_EFFORT)
+        signals = max((_signals(kernel, at) for at in positions), key=lambda x: sum(map(len, x)))
+        columns = approximation.workspace.columns
+        plain = COLUMN_COST * kernel.design.size
+        plain += ENTRY_COST * sum(map(len, signals)) * columns.matrix.shape[1]
+        sizes = np.diff(columns.starts[units])
+        new = find_neighbourhoods(
+            self.weights, kernel.overlap, signals, units, sizes, effort * plain, old.moves_all
+        )
+        if is_first and times.max() * new.rate < _WORTH * effort:
+            return False
+        if old.rate:
+            gram, target = old.gram, old.target
+        elif (quadratic := approximation.quadratic()) is None:
+            return False
+        else:
+            gram, target = quadratic.gram.rows, quadratic.target
+        self.effort, kernel.neighbourhoods = effort, new._replace(gram=gram, target=target)
+        return is_first
+
+
+def _signals(kernel: BlockKernel, at: Position) -> list[np.ndarray]:
+    """For each block, each column's prior variance times its curvature; none if it is zero."""
+    signals = []
+    for b, block in enumerate(kernel.design.blocks):
+        columns = block.columns if at.indicator[b] != OUT and not block.indexed else slice(0)
+        variances = at.variance[b] * kernel.prior.column_sd[at.power_index[b], columns] ** 2
+        signals.append(variances * kernel.curvature.diagonal[columns])
+    return signals
