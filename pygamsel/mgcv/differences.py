@@ -12,6 +12,7 @@ from pygamsel.families import StudentT
 from pygamsel.families.general.hurdle import HurdlePoisson
 from pygamsel.formula import Numeric
 from pygamsel.mgcv.arguments import Call
+from pygamsel.terms import Term
 from pygamsel.terms.penalised.construct import basis_names
 
 _MAX_UNROUNDED = (1000, 10_000)  # distinct points under discrete=True: on a line, and in more
@@ -33,11 +34,21 @@ def _in_terms(call: Call, compiled: Compiled) -> Iterator[str]:
                 f"{term.label} shares a line with other terms. mgcv may leave it out of another of"
                 " them, which gives the same fit but other effects and p-values for those terms."
             )
-        if term.spec.kind == "t2" and term.center.any():
-            if call.method.criterion == "ML":
-                yield f"Under ML {term.label} differs slightly from mgcv's. Under REML it does not."
-            if term.spec.selected:
-                yield f"Under selection the p-value of {term.label} differs from mgcv's."
+        if term.spec.kind == "t2":
+            yield from _in_t2(call, term)
+
+
+def _in_t2(call: Call, term: Term) -> Iterator[str]:
+    """mgcv fits it under one constraint, and reports it under another."""
+    if term.split_from:
+        yield (
+            f"The p-values of {term.split_from} differ from mgcv's. So do predictions, unless"
+            f" {term.spec.by} is a term too: mgcv's are then not those of its own fit."
+        )
+    elif term.center.any() and (term.spec.selected or not call.method.big):
+        yield f"The p-value of {term.label} differs from mgcv's, which can be far larger."
+    if call.method.criterion == "ML" and (term.split_from or term.center.any()):
+        yield f"Under ML {term.label} differs slightly from mgcv's. Under REML it does not."
 
 
 def _in_likelihood(call: Call, compiled: Compiled) -> Iterator[str]:
@@ -77,6 +88,14 @@ def _in_bam(call: Call, compiled: Compiled) -> Iterator[str]:
     bins = call.options["discrete"]
     limits = _MAX_UNROUNDED if isinstance(bins, bool | np.bool_) else (bins, bins)
     for spec in specs:
+        has_given = call.method.sp is not None or spec.options.get("sp") is not None
+        if spec.kind in ("te", "ti", "t2") and has_given:
+            yield (
+                f"With discrete=TRUE mgcv moves the largest margin of {spec.label} to the end, and"
+                " reads sp in that order. Here it is read in the formula's."
+            )
+        if basis_names(spec) == ("bs",) and 0 in np.ravel(spec.options.get("m", ()))[1:]:
+            yield f"With discrete=TRUE and a penalty of order 0, {spec.label} differs from mgcv's."
         numbers = [x.values for name in spec.variables if isinstance(x := values[name], Numeric)]
         points = [np.column_stack(numbers)] if spec.kind == "s" and numbers[1:] else numbers
         if any(len(np.unique(x, axis=0)) > limits[x.ndim - 1] for x in points):

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pygamsel.errors import GAMError
+from pygamsel.errors import GAMError, warn
 from pygamsel.formula import Factor, FormulaSpec, ModelFrame, Numeric, Table, TermSpec
+from pygamsel.formula.data.factors import is_boolean
 from pygamsel.formula.evaluate.evaluation import OptionEvaluation
 from pygamsel.formula.evaluate.functions import FACTOR_FUNCTIONS
 from pygamsel.formula.parse.nodes import Node, unparse
@@ -55,6 +56,7 @@ class Translation:
         """`response` gives the text of another left side, and more for the right."""
         is_further = formula.lstrip().startswith("~")
         left, right = parse_formula(_PLACEHOLDER * is_further + formula)
+        self._warn_of_codes(left, right)
         rewritten = self._rewritten(right)
         if response is None and rewritten == right:
             return formula  # so that errors point into what the user wrote
@@ -88,6 +90,21 @@ class Translation:
                 return node
         options["bs"] = Node("list", None, (options["bs"],))
         return node._replace(keywords=tuple(options.items()))
+
+    def _warn_of_codes(self, *nodes: Node) -> None:
+        for node in nodes:
+            if node.calls("as.numeric") and any(map(self._has_codes, node.args)):
+                warn(
+                    f"{unparse(node)} gives the numbers that the levels spell. For mgcv, R gives"
+                    " their codes 1, 2, ..."
+                )
+            self._warn_of_codes(*node.args, *(value for _, value in node.keywords))
+
+    def _has_codes(self, node: Node) -> bool:
+        if node.kind == "name" and node.value in self._table:
+            column = self._table.column(node.value)
+            return isinstance(column, Factor) and not is_boolean(column)
+        return self._is_factor(node)
 
     def _is_factor(self, node: Node) -> bool:
         if node.kind == "name" and node.value in self._table:

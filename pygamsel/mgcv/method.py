@@ -157,14 +157,14 @@ class Mgcv(Method):
         return np.hstack([first, posterior.second_order_root(_PRIOR_PRECISIONS[self.choice.kind])])
 
     def _notes(self, posterior: Posterior) -> tuple[str, ...]:
-        """Only `gam`'s search of a marginal likelihood stops where mgcv's does."""
+        """Only `gam`'s search by REML stops where mgcv's does."""
         if not (labels := posterior.with_arbitrary_tests()):
             return ()
         note = (
             f"Where a term with several penalties has all but vanished, as {', '.join(labels)} has,"
             " its p-value depends on where the search stopped, and may differ from mgcv's."
         )
-        if self.big or not self._is_marginal or self.choice.family.is_general:
+        if self.big or self.criterion != "REML" or self.choice.family.is_general:
             warn(note)
         return (note,)
 

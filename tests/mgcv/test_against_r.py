@@ -81,7 +81,7 @@ CALLS = [call for calls in GROUPS.values() for call in calls]
 FLAT = 100  # a smoothing parameter beyond which the criterion hardly depends on it
 
 
-@pytest.mark.filterwarnings("error", "ignore:These standard errors differ")
+@pytest.mark.filterwarnings("error", "ignore:These standard errors", "ignore:The p-value of t2")
 @pytest.mark.parametrize("call", CALLS)
 def test_a_pasted_call_gives_mgcvs_numbers(call):
     fit, expected = paste(call), MGCV[call]

@@ -93,7 +93,7 @@ def as_series(values: Values) -> pd.Series:
     return stamps.dt.tz_convert(values.timezone)
 
 
-def combine(first: Factor, second: Factor) -> Factor:
+def combine(first: Factor, second: Factor, first_fastest: bool = False) -> Factor:
     """A level such as "a:b" for each pair that occurs."""
     width = len(second.levels)
     present = (first.codes >= 0) & (second.codes >= 0)
@@ -104,7 +104,10 @@ def combine(first: Factor, second: Factor) -> Factor:
         f"{first.levels[pair // width]}:{_piece(second.levels[pair % width])}"
         for pair in pairs.tolist()
     )
-    return Factor(codes, tuple(labels))
+    combined = Factor(codes, tuple(labels))
+    if not first_fastest:
+        return combined
+    return recode(combined, [combined.levels[j] for j in np.argsort(pairs % width, kind="stable")])
 
 
 def _piece(level: Any) -> str:

@@ -165,8 +165,18 @@ def _relevel(x: Factor, ref: Any) -> Factor:
     return factors.recode(x, [ref, *(level for level in x.levels if level != ref)])
 
 
+def _interaction(x: Factor, *others: Any, drop: bool = True) -> Factor:
+    """As `a:b`, but the first factor's levels change fastest, as in R."""
+    if not all(map(is_column, others)):
+        raise ValueError("interaction() takes columns")
+    for other in map(factors.as_factor, others):
+        x = factors.combine(x, other, first_fastest=True)
+    return x
+
+
 # Their first argument is read as a factor.
 FACTOR_FUNCTIONS: dict[str, Callable] = {
-    **dict.fromkeys(["C", "factor", "as.factor", "ordered", "as.ordered"], _factor),
     "relevel": _relevel,
+    "interaction": _interaction,
 }
+FACTOR_FUNCTIONS |= dict.fromkeys(["C", "factor", "as.factor", "ordered", "as.ordered"], _factor)

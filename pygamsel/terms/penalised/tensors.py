@@ -11,6 +11,7 @@ import numpy as np
 from pygamsel.formula import Numeric
 from pygamsel.terms.bases.composed import CombinedBasis
 from pygamsel.terms.penalised.smooth import Recipe, Smooth, from_first_axis
+from pygamsel.terms.smooths.spline import SplineBasis
 from pygamsel.terms.smooths.tensor import TensorBasis
 
 _UNSTABLE = np.finfo(float).eps ** 0.66  # a ratio of singular values
@@ -92,10 +93,12 @@ def _ridge_form(margin: Smooth) -> Smooth:
     count = margin.free.shape[1]
     roughness, vectors = np.linalg.eigh(margin.penalties[0])
     rough = (vectors[:, count:] / np.sqrt(np.abs(roughness[count:])))[:, ::-1]
-    flat = from_first_axis(margin.free) if margin.is_cardinal else margin.free
+    flat = from_first_axis(margin.free)
     flat = flat / np.linalg.norm(margin.columns @ flat, axis=0)
     if count > 1:
         functions = margin.columns @ flat
         flat = flat @ np.linalg.eigh(np.cov(functions.T))[1]
     scaled = [x / np.sqrt(np.mean((margin.columns @ x) ** 2)) for x in (rough, flat) if x.size]
+    if count > 1 and isinstance(margin.basis, SplineBasis) and not margin.is_cardinal:
+        margin = replace(margin, doubt="how a margin's constant and line are mixed")
     return margin.recombined(np.hstack(scaled), np.eye(margin.size)[:, margin.size - count :])
