@@ -36,13 +36,15 @@ def at_best_power(design: Design, fit: Callable[[Design], Estimate]) -> Estimate
 
     power = _minimiser(criterion, POWERS, _POWER_TOLERANCE)
     estimate = fit(at(power))
-    normal, ratio = estimate.uncertainty, scales[power] / estimate.scale
+    normal, smoothing = estimate.uncertainty, estimate.smoothing
+    ratio = float(scales[power] / estimate.scale)
     assert isinstance(normal, Normal) and estimate.block_sd is not None
     return replace(
         estimate,
         family=at(power).family,
         scale=scales[power],
         block_sd=estimate.block_sd * np.sqrt(ratio),
+        smoothing=smoothing and replace(smoothing, sd=tuple(x * ratio**0.5 for x in smoothing.sd)),
         uncertainty=replace(normal, root=normal.root * np.sqrt(ratio), extra=normal.extra * ratio),
     )
 

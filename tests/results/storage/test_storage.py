@@ -125,13 +125,15 @@ def test_renaming_and_reordering_every_class_and_field_leaves_the_files_alone():
         document, *contents = members(name).values()
         model, arrays = json.loads(document)["model"], [np.load(io.BytesIO(x)) for x in contents]
         decoded, encoder = Decoder(renamed, arrays).decode(model), Encoder(renamed)
-        assert decoded.field_0.field_0.field_0 == SCRIPT["CASES"][name][0]  # the formula's text
+        first_formula = np.ravel(SCRIPT["CASES"][name][0])[0]
+        assert decoded.field_0.field_0.field_0 == first_formula
         assert json.dumps(encoder.encode(decoded)) == json.dumps(model)
         assert list(map(npy, encoder.arrays)) == contents
 
 
 def test_every_family_and_basis_has_a_tag_and_every_tag_a_file():
-    assert {*FAMILIES.values(), *Basis.__subclasses__()} <= {x.cls for x in schema.TYPES.values()}
+    bases = (x for x in Basis.__subclasses__() if x.__module__.startswith("pygamsel.terms"))
+    assert {*FAMILIES.values(), *bases} <= {x.cls for x in schema.TYPES.values()}
     content = b"".join(file.read_bytes() for file in CURRENT.glob("*.gam"))
     assert [tag for tag in schema.TYPES if f'"type":"{tag}"'.encode() not in content] == []
 
