@@ -22,6 +22,7 @@ from pygamsel.fitting.solvers.irls import Quadratic
 _SHARES = (1.0, 0.3, 0.08, 0.02)  # of a proposed move, which are tried in turn
 _LARGE_GAIN = 2.0  # if so much was promised and no share gains anything, the search has failed
 _MAX_CONSTANT_STEP = 1.0
+_SMOOTHER_START = 4.0  # in rho
 
 
 class _Stage(NamedTuple):
@@ -76,9 +77,14 @@ class GeneralOuterIteration:
         irls = WideGeneralIrls.of(design) if is_wide else GeneralIrls(design, observed=False)
         model = irls.at_null()
         low, rho, high = self.penalties.landmarks(model.gram.diagonal, design.n)
+        is_crowded = is_wide or (_has_scale_predictor(design) and 2 * design.size > design.n)
+        if is_crowded:  # a rough start could leave no residuals to find the way back by
+            rho = np.minimum(rho + _SMOOTHER_START, high)
         # A scale that is free before the mean has settled would absorb the mean's misfit.
         is_paired = isinstance(design.family, PairedFamily)
-        waits = [x.selected and (is_wide or (is_paired and x.predictor > 0)) for x in design.blocks]
+        waits = [
+            x.selected and (is_crowded or (is_paired and x.predictor > 0)) for x in design.blocks
+        ]
         rho[np.array(waits)[self.penalties.block] & self.penalties.alone & (low < high)] = np.inf
         if _has_scale_predictor(design):
             irls = self._tilted(irls, self._linearise(irls, self._point(design, model, rho))[0])[0]
