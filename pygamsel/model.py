@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,16 @@ from pygamsel.design.correlation import AR1, Lags
 from pygamsel.errors import GAMError
 from pygamsel.families import Family
 from pygamsel.families.lookup import as_family
+from pygamsel.fitting.breakdown import finite_fit
 from pygamsel.fitting.completion import complete_fit
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.formula import ModelFrame, Table, model_frame
+from pygamsel.formula.data.columns import is_dask
 from pygamsel.formula.evaluate.caller import caller_names
 from pygamsel.formula.rows import row_labels
 from pygamsel.methods import check_takes_correlation, default_method, make_method
 from pygamsel.methods.smoothing_options import warn_of_ignored_options
+from pygamsel.partitioned import PartitionedModel, Reader, Survey, check_supported
 from pygamsel.results import FullFit, GAMResults
 from pygamsel.results.checks import AuxiliaryColumns, Checks
 
@@ -33,7 +37,8 @@ class GAM:
     formula : str, or list of str
         In R's style. Terms inside `sel()` are under selection; the others always stay in. In a
         list, each after the first models a further parameter, as in "scale ~ sel(.)".
-    data : pandas or polars DataFrame, or dict of columns
+    data : pandas, polars or Dask DataFrame, or dict of columns
+        A Dask frame is read a partition at a time, by "bayes" and "reml".
     family : str, pygamsel family or statsmodels family, default "gaussian"
         "auto" chooses a forgiving model from the type of the response, and the summary says which.
     weights : array or str, optional
@@ -84,6 +89,14 @@ class GAM:
         is_auto = isinstance(family, str) and family.lower() == "auto"
         self.family = as_family("gaussian" if is_auto else family)
         names = caller_names() if context is None else context
+        survey = None
+        if is_dask(data):
+            if is_auto:
+                raise GAMError('family="auto" needs all rows at once. With Dask, name the family.')
+            check_supported(self.family, correlation is not None)
+            frame_of = partial(model_frame, formula)
+            survey = Survey.of(data, formula, frame_of, weights, offset, missing, names)
+            data = survey.sample
         self._data = Table(data)  # for options that name a column outside the formula
         beside = correlation.columns if correlation else []
         frame = self._frame(
@@ -102,6 +115,13 @@ class GAM:
                 )
             lags = Lags.of(correlation, self._data.take(frame.kept))
             self._compiled = replace(self._compiled, lags=lags)
+        self._partitioned = None
+        if survey is not None:
+            check_supported(self.family, False)
+            reader = Reader.of(frame, weights, missing, names)
+            self._partitioned = PartitionedModel(
+                survey.data, reader, self._compiled, survey.n, survey.n_dropped
+            )
         self._reserved = [name for name in (weights, offset) if isinstance(name, str)]
         self._auxiliary = AuxiliaryColumns.of(self._data, frame, self._reserved)
 
@@ -116,7 +136,8 @@ class GAM:
         self._auxiliary = AuxiliaryColumns.of(self._data, self._compiled.frame, self._reserved)
 
     def __repr__(self) -> str:
-        return f"<GAM {self.formula!r}, {self.family.name}, {self._compiled.design.n} rows>"
+        n = self._compiled.design.n if self._partitioned is None else self._partitioned.n
+        return f"<GAM {self.formula!r}, {self.family.name}, {n} rows>"
 
     def fit(
         self,
@@ -172,12 +193,17 @@ class GAM:
             x: row_labels(getattr(fitter, x), x, self._data, kept) for x in fitter.row_options
         }
         fitter, runtime = replace(fitter, **labels), Runtime(seed, n_jobs, progress)
-        estimate = complete_fit(fitter, self._compiled, runtime)
+        if self._partitioned is None:
+            estimate = complete_fit(fitter, self._compiled, runtime)
+        else:
+            estimate = finite_fit(fitter, self._partitioned.design_for(name), runtime)
         estimate = replace(estimate, notes=(*self._notes, *estimate.notes))
         fit = FullFit(self._compiled, name, estimate, fitter, runtime)
         checks = Checks(self._auxiliary)
         if check:
             fit, checks = checks.run(fit)
+        if self._partitioned is not None:
+            return GAMResults(self._partitioned.results(fit, check))
         return GAMResults(fit, checks)
 
 

@@ -20,6 +20,15 @@ def read_response(
     frame: ModelFrame, family: Family
 ) -> tuple[Response, str | None, tuple[Any, ...]]:
     """The response; the level that counts as the event if it has two; and its classes, if any."""
+    found = read_rows(frame, family)
+    if reason := family.degenerate(found[0]):
+        name = frame.spec.response_text
+        raise GAMError(f"The response {name} {reason}, so there is nothing to explain.")
+    return found
+
+
+def read_rows(frame: ModelFrame, family: Family) -> tuple[Response, str | None, tuple[Any, ...]]:
+    """The same for some of the rows, in which the response need not vary."""
     name = frame.spec.response_text
     weights = np.ones(len(frame.table)) if frame.weights is None else frame.weights
     first, event = frame.response[0], None
@@ -42,8 +51,6 @@ def read_response(
     else:
         response = Response(_numbers(first, name), weights, frame.offset)
     _refuse(frame, family.outside_support(response), response.y, name, family.support, family)
-    if reason := family.degenerate(response):
-        raise GAMError(f"The response {name} {reason}, so there is nothing to explain.")
     return response, event, classes
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pygamsel.design import Design
+from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.errors import GAMError
 from pygamsel.families.lookup import EXPONENTIAL
 from pygamsel.fitting.estimate import Estimate
@@ -12,6 +13,7 @@ from pygamsel.fitting.general.estimator import GeneralEstimator
 from pygamsel.fitting.general.profile import at_best_power
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.reml.estimator import MAX_ROUNDS, RemlEstimator
+from pygamsel.fitting.reml.partitioned import PartitionedEstimator
 from pygamsel.fitting.runtime import Runtime
 
 
@@ -58,7 +60,9 @@ class Reml(Method):
             raise GAMError('unconditional=True needs tune="reml" or "ml".')
 
     def fit(self, design: Design, runtime: Runtime) -> Estimate:
+        kind: type[GeneralEstimator | RemlEstimator]
         kind = GeneralEstimator if design.family.is_general else RemlEstimator
+        kind = PartitionedEstimator if isinstance(design, PartitionedDesign) else kind
         estimator = kind(self.tune, self.gamma, self.unconditional, self.max_iter)
         if design.family.name == "tweedie" and design.family.estimates_shape:
             return at_best_power(design, lambda shaped: estimator.fit(shaped, runtime))

@@ -13,6 +13,7 @@ import pandas as pd
 from pygamsel.design.correlation import AR1
 from pygamsel.families import Family
 from pygamsel.fitting.runtime import Runtime
+from pygamsel.formula.data.columns import is_dask
 from pygamsel.results import refitting
 from pygamsel.results.checks import Checks
 from pygamsel.results.general_prediction import GeneralPrediction
@@ -26,6 +27,7 @@ from pygamsel.results.inference import (
     survival,
 )
 from pygamsel.results.inference.derivative import derivative
+from pygamsel.results.inference.lazy import predict_lazily
 from pygamsel.results.inference.predict import predict, prediction_matrix
 from pygamsel.results.inference.quantiles import predict_quantiles
 from pygamsel.results.prediction import Prediction
@@ -331,7 +333,7 @@ class GAMResults:
             Takes the place of the model's `offset=`, and is needed if that was an array. Any
             `offset()` in the formula is evaluated again and added.
         """
-        return predict(self._fit, data, which, offset)
+        return (predict_lazily if is_dask(data) else predict)(self._fit, data, which, offset)
 
     def predict_quantiles(
         self, data: Any = None, q: Any = (0.1, 0.5, 0.9), *, offset: Any = None, weights: Any = None

@@ -8,7 +8,7 @@ The likelihood that those steps see is that of all rows, or the stand-in of `sur
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from pygamsel.design import Block, Design
 from pygamsel.families import Cox, Family, Gaussian
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.base import GeneralFamily
-from pygamsel.fitting.row_sums import thinned
+from pygamsel.fitting.row_sums import added, held, over_rows, thinned
 from pygamsel.fitting.sampling.constants import Constants, at_mode
 from pygamsel.fitting.sampling.dispersion import (
     at_dispersion,
@@ -41,6 +41,19 @@ MAX_GRAM_COLUMNS = 3000  # for cross-products that are formed only to help
 
 
 @dataclass(frozen=True)
+class _Products:
+    gram: Gram
+    target: np.ndarray
+    squares: float
+    weight: float
+
+    @classmethod
+    def of(cls, level: float, design: Design) -> _Products:
+        weights, y = design.response.weights, design.response.y - design.response.offset - level
+        return cls(design.gram(weights), design.scores(weights * y), weights @ y**2, weights.sum())
+
+
+@dataclass(frozen=True)
 class Approximation:
     design: Design
     sample: Design  # some of its rows, if they are many
@@ -57,58 +70,73 @@ class Approximation:
     dispersion: float = 1.0  # at which the weights were frozen: the scale, or 1 / theta
     dispersion_prior: tuple[float, float] = (0.0, 1.0)  # its floor and its median
     constants: Constants = field(default_factory=Constants)
+    is_diagonal: bool = True  # for least squares: each block is, as the design says
 
     @classmethod
     def of(cls, design: Design) -> Self:
         if design.family.is_least_squares:
             squares = LeastSquares.of(design)
             units, likelihood = (
-                Units.of_squares(design, squares),
+                Units.of_squares(design, squares, design.response.weights.sum()),
                 Likelihood.least_squares(squares.target),
             )
             return cls(design, design, units, design.family, squares.workspace, likelihood, squares)
         return cls.without_rows(design).on_rows()
 
-    def orthogonalised(self, nested: list[int]) -> Self:
-        """For a whitened design, whose blocks are neither centred nor diagonal.
+    @classmethod
+    def of_cross_products(cls, design: Design) -> Self:
+        """Least squares where blocks may be neither centred nor diagonal; see `orthogonalised`."""
+        response = held(design).response
+        level = np.average(response.y - response.offset, weights=response.weights)
+        level *= design.has_intercept
+        sums = over_rows(design, partial(_Products.of, level), added)
+        workspace = Workspace.of_gram(design, sums.gram)
+        squares = LeastSquares(workspace, sums.target, sums.squares, float(level))
+        units, likelihood = (
+            Units.of_squares(design, squares, sums.weight),
+            Likelihood.least_squares(sums.target),
+        )
+        return cls(
+            design,
+            held(design),
+            units,
+            design.family,
+            workspace,
+            likelihood,
+            squares,
+            is_diagonal=False,
+        )
 
-        Correlated errors leave less information about a slowly varying term than about others, so
-        each block's sizes are measured in its own standard errors.
+    def orthogonalised(self, nested: list[int]) -> Self:
+        """Shear such cross-products, in place, and measure each block in its own standard errors.
+
+        Correlated errors leave less information about a slowly varying term than about others.
         """
-        design, response = self.design, self.design.response
-        assert self.squares is not None
-        gram, y = design.gram(response.weights), response.y - response.offset
-        target = design.scores(response.weights * (y - self.squares.intercept))
-        shears = Shears.of_gram(design, nested, gram, _RIDGE * response.weights.sum(keepdims=True))
-        shears.apply(target)
+        design, columns = self.design, self.workspace.columns
+        gram, weight = Gram(columns.matrix, columns.tail), design.n / self.noise_sd**2
+        shears = Shears.of_gram(design, nested, gram, np.array([_RIDGE * weight]))
+        shears.apply(self.likelihood.target)
         inflation = np.ones(len(design.blocks))
         for b, block in enumerate(design.blocks):
             if block.kind != "fixed" and (information := gram.diagonal[block.columns].sum()) > 0:
-                inflation[b] = np.sqrt(block.spectrum.sum() * self._total_weight / information)
-        squares = replace(self.squares, workspace=Workspace.of_gram(design, gram), target=target)
-        return replace(
-            self,
-            units=replace(self.units, inflation=inflation),
-            workspace=squares.workspace,
-            likelihood=Likelihood.least_squares(target),
-            squares=squares,
-            shears=shears,
-        )
+                inflation[b] = np.sqrt(block.spectrum.sum() * weight / information)
+        return replace(self, units=replace(self.units, inflation=inflation), shears=shears)
 
     @classmethod
     def without_rows(cls, design: Design) -> Self:
         """Only the units and the dispersion: the workspace is empty."""
         family, none = design.family, np.zeros((0, 0))
-        null = family.null_predictor(design.response)
+        rows = held(design)
+        null = family.null_predictor(rows.response)
         empty = (
             Workspace.of_gram(design, Gram(none, np.zeros(0))),
             Likelihood.least_squares(none.ravel()),
         )
         sample = design if family.couples_rows else thinned(design, SAMPLE_ROWS)
-        first = cls(design, sample, Units.of(design, null), family, *empty)
-        first = replace(first, constants=Constants.of(family, design.response))
+        first = cls(design, sample, Units.of(design, rows, null), family, *empty)
+        first = replace(first, constants=Constants.of(family, rows.response))
         if not family.is_general:
-            first = replace(first, dispersion_prior=prior_range(design, null))
+            first = replace(first, dispersion_prior=prior_range(rows, null))
         return first.with_noise_of(first._null)
 
     def on_rows(self) -> Self:
@@ -223,7 +251,7 @@ class Approximation:
         """The design's coefficients at which to freeze the first weights; None for its start."""
         if not self.family.has_working_model:
             return self.units.origin
-        shaped = replace(self.design, family=at_dispersion(self.family, self.dispersion)[0])
+        shaped = replace(held(self.design), family=at_dispersion(self.family, self.dispersion)[0])
         return far_line_fit(shaped, self.units.inflation)
 
     def predictor(self, coef: np.ndarray) -> np.ndarray:
@@ -266,10 +294,10 @@ class Approximation:
     def hessian(self, block: Block) -> np.ndarray:
         """The curvature within a block: a vector where it is diagonal."""
         columns, k = self.workspace.columns, block.predictor
-        if self.design.is_whitened:
+        if not self.is_diagonal:
             return Gram(columns.matrix, columns.tail).within(block.columns, block.indexed)
         if self.weights is None:
-            return block.spectrum * self._total_weight
+            return block.spectrum * self.design.n / self.noise_sd**2
         if block.indexed:
             index = int(np.searchsorted(columns.starts, block.start, "right")) - len(columns.starts)
             squares = self.weights[k, k] * columns.entries[index] ** 2
@@ -309,7 +337,3 @@ class Approximation:
         columns = self.design.intercept_columns
         intercepts = np.where(columns >= 0, self.units.origin[columns], 0)
         return np.asarray(np.repeat(intercepts, rows.n) + rows.offset)
-
-    @cached_property
-    def _total_weight(self) -> float:
-        return float(self.design.response.weights.sum())

@@ -31,6 +31,7 @@ class Sampler(ABC):
 
     design: Design
     work: float  # multiplications in a sweep, roughly
+    records_squares = True  # for least squares, its misfit is the residual sum of squares
     joins_rounds = True  # all that it reports comes from the records, so a round can be prolonged
 
     @abstractmethod

@@ -162,7 +162,7 @@ class SamplingMethod(Method):
                     chains = advance(chains, math.ceil(more / thin), thin)
                     for chain, record in zip(chains, earlier, strict=True):
                         chain.record = record.followed_by(chain.record)
-        estimate = sampler.finish(summarise(sampler, chains, convergence), chains)
+        estimate = sampler.finish(summarise(sampler, chains, convergence, reported), chains)
         return Run(estimate, chains, convergence, sweeps)
 
     def _lengths(self, sampler: Sampler) -> tuple[int, int]:

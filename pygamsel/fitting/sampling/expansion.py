@@ -119,7 +119,10 @@ class Expander:
         centre = self.origin if self.centre is None else self.centre
         at_origin = design.predictor(self.origin) + design.offset
         shifts = design.predictor(np.vstack([centre - self.origin, self.draws - centre]).T).T
-        shift = family.start(response) - at_origin if self.centre is None else shifts[0]
+        shift = shifts[0]
+        if self.centre is None:
+            with np.errstate(divide="ignore"):  # these rows may all have a response of zero
+                shift = np.nan_to_num(family.start(response) - at_origin, posinf=0, neginf=0)
         eta = at_origin + shift
         weights = frozen_weights(family, response, eta, self.least_weight) / self.scale
         if not len(self.draws):

@@ -9,6 +9,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.design.design import MAX_ENTRIES
+from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.fitting.sampling.approximation import MAX_GRAM_COLUMNS, Approximation
 from pygamsel.fitting.sampling.chains import Chain, average
 from pygamsel.fitting.sampling.dispersion import is_drawn
@@ -25,10 +26,13 @@ _SETTLED = 2.0  # a squared move of the centre, in standard errors, for each deg
 
 def first_approximation(design: Design, may_summarise: bool) -> Approximation:
     family = design.family
+    is_partitioned = isinstance(design, PartitionedDesign)
+    if family.is_least_squares and (is_partitioned or design.is_whitened):
+        return Approximation.of_cross_products(design)
     if family.is_least_squares or not may_summarise:
         return Approximation.of(design)
     first = Summarised.without_rows(design)
-    has_room = design.n * design.dense_size <= MAX_ENTRIES
+    has_room = not is_partitioned and design.n * design.dense_size <= MAX_ENTRIES
     is_wide = prefers_rows(design) or design.size - design.tail_size > MAX_GRAM_COLUMNS
     is_rough = not (family.has_working_model or family.is_general)
     is_far = first.units.inflation.max() > _FAR_VALUES

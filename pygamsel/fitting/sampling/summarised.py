@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pygamsel.design import Block, Design
+from pygamsel.fitting.row_sums import held
 from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.fitting.sampling.expansion import Quadratic
 from pygamsel.fitting.sampling.shears import Shears
@@ -71,7 +72,8 @@ class Summarised(Approximation):
         chosen = plan(design, expansion, (draws[:, starts] != 0).mean(axis=0))
         new = replace(new, plan=chosen, remainder_sd=float(expansion.remainder.std()))
         if chosen.exact_rows == design.n:
-            return new._with_exact(design, None)
+            is_held = held(design) is design
+            return new._with_exact(design if is_held else expansion.poor_rows.design, None)
         if chosen.exact_rows:
             rows = expansion.poor_rows.take(np.arange(chosen.exact_rows))
             own = rows.quadratic()

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pygamsel.design import Design
+from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.families import Family
 from pygamsel.families.core.counts import Counts
 from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.estimate import Chains, Estimate
+from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.fitting.sampling.chains import Chain, Sampler, average, require_sane
 from pygamsel.fitting.sampling.convergence import Convergence, Reported
 from pygamsel.fitting.sampling.dispersion import at_dispersion
@@ -35,8 +38,10 @@ def _kept(chains: Sequence[Chain], name: str) -> np.ndarray:
     return np.array([getattr(chain.record, name) for chain in chains])
 
 
-def _course(sampler: Sampler, chains: Sequence[Chain], convergence: Convergence) -> Chains:
-    states, traces = _kept(chains, "states"), _fit_traces(sampler, chains)
+def _course(
+    sampler: Sampler, chains: Sequence[Chain], convergence: Convergence, with_fit: bool
+) -> Chains:
+    states, traces = _kept(chains, "states"), _fit_traces(sampler, chains) if with_fit else {}
     selected = [block.selected for block in sampler.design.blocks]
     if any(selected):
         traces["parts in"] = states[:, :, selected].sum(axis=2)
@@ -45,19 +50,31 @@ def _course(sampler: Sampler, chains: Sequence[Chain], convergence: Convergence)
 
 def _fit_traces(sampler: Sampler, chains: Sequence[Chain]) -> dict[str, np.ndarray]:
     """The first chain's last draw tells the constant that `misfit` lacks."""
-    design, response, first = sampler.design, sampler.design.response, chains[0].record
+    design, first = sampler.design, chains[0].record
     misfit, dispersion = _kept(chains, "misfit"), _kept(chains, "dispersion")
-    eta = design.predictor(sampler.to_design(first.coef[-1])) + design.offset
     family, _ = at_dispersion(design.family, dispersion[0, -1])
-    change = misfit - misfit[0, -1]
     if isinstance(family, GeneralFamily):
         family = family.with_free(first.constants[-1])
-        return {"-2 llf": change - 2 * family.log_likelihoods(response, eta, 1.0).sum()}
-    if design.family.estimates_shape:  # deviances at different thetas cannot be compared
-        level = -2 * family.log_likelihoods(response, eta, 1.0).sum()
-        return {"-2 llf": level + change, "theta": 1 / dispersion}
-    shown = {"deviance": family.deviances(response, eta).sum() + change}
-    return shown | ({"scale": dispersion} if np.ptp(dispersion) else {})
+    is_llf = family.is_general or design.family.estimates_shape  # deviances would not compare
+    if family.is_least_squares and sampler.records_squares:
+        level = misfit[0, -1]
+    else:
+        measure = partial(_misfit, sampler.to_design(first.coef[-1]), is_llf)
+        level = over_rows(replace(design, family=family) if is_llf else design, measure, added)
+    traces = {"-2 llf" if is_llf else "deviance": level + misfit - misfit[0, -1]}
+    if is_llf and not family.is_general:
+        return traces | {"theta": 1 / dispersion}
+    return traces | ({"scale": dispersion} if np.ptp(dispersion) else {})
+
+
+def _misfit(coef: np.ndarray, is_llf: bool, design: Design) -> float:
+    family, response, eta = design.family, design.response, design.predictor(coef) + design.offset
+    by_row = (
+        -2 * family.log_likelihoods(response, eta, 1.0)
+        if is_llf
+        else family.deviances(response, eta)
+    )
+    return float(by_row.sum())
 
 
 def _with_level(design: Design, family: Family, coef: np.ndarray) -> np.ndarray:
@@ -65,10 +82,20 @@ def _with_level(design: Design, family: Family, coef: np.ndarray) -> np.ndarray:
 
     The exponential of a mean is less than the mean, so rare events would be predicted too seldom.
     """
-    if isinstance(family, Counts) and family.link == "log" and design.has_intercept:
+    if not (isinstance(family, Counts) and family.link == "log" and design.has_intercept):
+        return coef
+    if isinstance(design, PartitionedDesign):  # one step, which for the Poisson is exact
+        score, information = over_rows(design, partial(_level_sums, family, coef), added)
+        coef[0] += np.log1p(score / information)
+    else:
         eta = design.predictor(coef) + design.response.offset
         coef[0] += (family.null_predictor(replace(design.response, offset=eta)) - eta)[0]
     return coef
+
+
+def _level_sums(family: Family, coef: np.ndarray, design: Design) -> np.ndarray:
+    eta = design.predictor(coef) + design.offset
+    return np.asarray(np.sum(family.working(design.response, eta), axis=1))
 
 
 def chain_facts(course: Chains, sweeps: int) -> dict[str, str]:
@@ -79,10 +106,14 @@ def chain_facts(course: Chains, sweeps: int) -> dict[str, str]:
     }
 
 
-def summarise(sampler: Sampler, chains: Sequence[Chain], convergence: Convergence) -> Estimate:
+def summarise(
+    sampler: Sampler, chains: Sequence[Chain], convergence: Convergence, reported: Reported
+) -> Estimate:
+    """Without coefficients to report there are no draws, and no pass over the rows."""
+    with_fit = Reported.COEFFICIENTS in reported
     design, records = sampler.design, [chain.record for chain in chains]
     sweeps = records[0].sweeps
-    course = _course(sampler, chains, convergence)
+    course = _course(sampler, chains, convergence, with_fit)
     probability = np.clip(average(chains, "probability"), 0, 1)
     term_probability = np.zeros(design.n_terms)
     for b, block in enumerate(design.blocks):
@@ -94,7 +125,9 @@ def summarise(sampler: Sampler, chains: Sequence[Chain], convergence: Convergenc
             alone = course.states[:, :, b] & ~course.states[:, :, b - 1]
             either = term_probability[block.term] + alone.mean()
             term_probability[block.term] = np.clip(either, probability[b], 1)
-    draws = sampler.to_design(np.concatenate([record.coef for record in records]))
+    coef, draws = sampler.to_design(average(chains, "mean")), None
+    if with_fit:
+        draws = Draws(np.concatenate([sampler.to_design(record.coef) for record in records]).T)
     centre = np.median if design.family.estimates_shape else np.mean  # theta may have no mean
     family, scale = at_dispersion(
         design.family, float(centre([record.dispersion for record in records]))
@@ -104,7 +137,7 @@ def summarise(sampler: Sampler, chains: Sequence[Chain], convergence: Convergenc
         constants = np.concatenate([record.constants for record in records]).T
         family = family.with_free(constants.mean(axis=1))
     return Estimate(
-        coef=_with_level(design, family, sampler.to_design(average(chains, "mean"))),
+        coef=_with_level(design, family, coef) if with_fit else coef,
         scale=scale,
         family=family,
         free_draws=constants,
@@ -115,7 +148,7 @@ def summarise(sampler: Sampler, chains: Sequence[Chain], convergence: Convergenc
         block_sd=np.where(
             [block.penalized for block in design.blocks], average(chains, "block_sd"), np.nan
         ),
-        uncertainty=Draws(draws.T),
+        uncertainty=draws,
         chains=course,
         converged=convergence.has_passed,
         facts=chain_facts(course, sweeps),

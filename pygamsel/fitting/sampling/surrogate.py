@@ -15,6 +15,7 @@ from scipy.special import ndtr
 
 from pygamsel.design import Design
 from pygamsel.design.design import MAX_ENTRIES
+from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.fitting.sampling.expansion import POOR_ROW, Expansion
 
 # From so many rows on, a remainder is left uncorrected if its standard deviation is below this.
@@ -36,12 +37,22 @@ class Plan:
     remainder_sd: float  # of the stand-in
     cost: float  # of them all with their correction
 
+    @property
+    def is_rough(self) -> bool:
+        """Rows in partitions cannot correct a stand-in, however poor it is."""
+        return not self.corrects and self.remainder_sd >= NEGLIGIBLE_REMAINDER
+
 
 def plan(design: Design, expansion: Expansion, active: np.ndarray) -> Plan:
     """The cheapest way to an independent draw. `active` says how often each block is not zero."""
     assert expansion.poor_rows is not None
     remainders, n = expansion.poor_rows.remainders, design.n
-    most = min(remainders.shape[1], n // 2, MAX_ENTRIES // (10 * max(design.dense_size, 1)))
+    has_rows = not isinstance(design, PartitionedDesign)
+    most = min(
+        remainders.shape[1],
+        n // 2 if has_rows else n,
+        MAX_ENTRIES // (10 * max(design.dense_size, 1)),
+    )
     least = min(int(np.sum(expansion.poor_rows.poorness > POOR_ROW)), most)
     counts = [least and min(max(least, _FEWEST_EXACT), most)]
     while counts[-1] < most:
@@ -57,7 +68,10 @@ def plan(design: Design, expansion: Expansion, active: np.ndarray) -> Plan:
     plans = []
     for count, spread in zip(counts, spreads.tolist(), strict=True):
         sweep = on_gram + (count > 0) * (2 * COLUMN_COST * columns + count * row)
-        if spread < NEGLIGIBLE_REMAINDER and may_go_uncorrected(design):
+        is_close = spread < NEGLIGIBLE_REMAINDER
+        if not has_rows and (count == most or (is_close and n > most)):
+            return Plan(count, False, 1, spread, sweep)
+        if is_close and may_go_uncorrected(design):
             plans.append(Plan(count, False, 1, spread, sweep))
         repeats = int(np.clip(correction / sweep / 2, 1, _MOST_REPEATS))
         plans.append(Plan(count, True, repeats, spread, repeats * sweep + correction))

@@ -25,18 +25,17 @@ class Units:
     inflation: np.ndarray  # for each block: by far values
 
     @classmethod
-    def of_squares(cls, design: Design, squares: LeastSquares) -> Units:
+    def of_squares(cls, design: Design, squares: LeastSquares, total_weight: float) -> Units:
         origin = np.zeros(design.size)
         origin[: design.has_intercept] = squares.intercept
-        total_weight = design.response.weights.sum()
         noise_sd, response_sd = np.sqrt([[design.n / total_weight], [squares.total / total_weight]])
         return cls(origin, noise_sd, response_sd, np.ones(len(design.blocks)))
 
     @classmethod
-    def of(cls, design: Design, null: np.ndarray) -> Units:
-        """From the predictor of the model without terms. `with_noise` completes them."""
-        family, response = design.family, design.response
-        intercepts = (null - design.offset)[:: design.n]
+    def of(cls, design: Design, rows: Design, null: np.ndarray) -> Units:
+        """From the rows at hand, and their predictor without terms. `with_noise` completes them."""
+        family, response = design.family, rows.response
+        intercepts = (null - rows.offset)[:: rows.n]
         if family.is_general:
             sd = family.effect_units(response)
             if is_location(family):

@@ -18,6 +18,10 @@ _DATES = {"datetime64", "datetime", "date", "period"}
 _DURATIONS = {"timedelta64", "timedelta"}
 
 
+def is_dask(data: Any) -> bool:
+    return hasattr(data, "map_partitions") and hasattr(data, "columns")
+
+
 def is_polars(data: Any) -> bool:
     return type(data).__module__.startswith("polars")
 

@@ -16,6 +16,7 @@ from pygamsel.errors import GAMError
 from pygamsel.formula.data.columns import (
     as_pandas,
     is_categorical,
+    is_dask,
     is_polars,
     is_vector,
     read_column,
@@ -216,6 +217,8 @@ class Table:
 
 
 def _reading_hint(data: Any) -> str:
+    if is_dask(data):
+        return " Only fitting and predict() take a Dask frame. Compute the rows that you need."
     if isinstance(data, str | os.PathLike) and "\n" not in (path := os.fsdecode(data)):
         reader = _READERS.get(PurePath(path).suffix.lower(), "read_csv")
         return f" Read the file first: pandas.{reader}({path!r})."

@@ -72,15 +72,18 @@ class Variable:
         )
         return cls(unparse(node), columns, levels, grouping, state, functions), values
 
-    def evaluate(self, table: Table) -> Values:
-        """The values on new rows: NaN or `MISSING` where an input is missing."""
+    def evaluate(self, table: Table, *, quiet: bool = False) -> Values:
+        """The values on new rows: NaN or `MISSING` where an input is missing.
+
+        Unless `quiet`, groups that training lacked are checked.
+        """
         evaluation = Evaluation(table, self.state, self.functions)
         values = _evaluate(evaluation, parse_expression(self.text), self.grouping)
         if self.levels is None and isinstance(values, Numeric):
             return values
         if self.levels is not None and isinstance(values, Factor):
             values = recode(values, self.levels)
-            if self.grouping:
+            if self.grouping and not quiet:
                 check_new_groups(values, self.text)
             return values
         raise GAMError(f"{self.text} gives another kind of value than in the training data.")

@@ -82,7 +82,7 @@ def find_neighbourhoods(
         moves = int(np.clip(products / move / 2, _MOVES_A_UNIT * MOVERS, _MOST_MOVES))
     work = float(products + moves * move + 2 * active * size)
     return Neighbourhoods(
-        rate=budget / (ENTRY_COST * work),
+        rate=float(budget / (ENTRY_COST * work)),
         work=work,
         moves=moves,
         moves_all=bool(moves_all),

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.errors import GAMError
+from pygamsel.errors import ConvergenceWarning, GAMError, warn
+from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.fitting.sampling.chains import Chain, average
 from pygamsel.fitting.sampling.freezing import (
@@ -64,7 +66,7 @@ class BlockSampler(BlockKernel):
         if approximation.squares is None:
             self.top = max(self.top, 3 * approximation.response_sd / approximation.noise_sd)
         self.prior = make_prior(approximation, self.top)
-        if design.is_whitened:
+        if not approximation.is_diagonal:
             self.approximation = approximation.orthogonalised(self.nested)
             self.prior = make_prior(self.approximation, self.top)
         self.last_round: Round | None = None
@@ -120,6 +122,18 @@ class BlockSampler(BlockKernel):
             self._freeze_weights(chains, next_centre(self.approximation, chains, None), False)
         if self.approximation.squares is not None or is_location(self.design.family):
             self._extend_grid(chains)
+
+    def finish(self, estimate: Estimate, chains: Sequence[Chain]) -> Estimate:
+        plan = self.approximation.plan if isinstance(self.approximation, Summarised) else None
+        if plan is None or not plan.is_rough or self.is_judging:
+            return estimate
+        warn(
+            "On partitions the likelihood of most rows is taken as quadratic, and here that may"
+            f" move estimates by up to {plan.remainder_sd:.1f} standard errors. Merge rare levels,"
+            " use fewer terms, or pass a pandas frame.",
+            ConvergenceWarning,
+        )
+        return replace(estimate, converged=False)
 
     def attend(self, chains: Sequence[Chain], slowness: np.ndarray, is_far: bool) -> bool:
         return self.attention.direct(self, [x.state.position for x in chains], slowness, is_far)

@@ -60,6 +60,7 @@ class ModelSampler(Sampler):
 
     space: ModelSpace
     proposals: Proposals
+    records_squares = False
     joins_rounds = False  # its visits are counted a round at a time
 
     def __init__(

@@ -207,8 +207,9 @@ def mean_at(fit: Fit, values: Mapping[str, Values], eta: np.ndarray) -> np.ndarr
 def with_rows(fit: Fit, what: str) -> FullFit:
     if not isinstance(fit, FullFit):
         raise GAMError(
-            f"{what} needs the training rows, which these results do not hold. Pass the data to"
-            " predict(), or fit the model again."
+            f"{what} needs the training rows, which these results do not hold: they come from a"
+            " file or a Dask frame. Pass the data to predict(), or fit the model again on a pandas"
+            " frame."
         )
     return fit
 
