@@ -93,7 +93,10 @@ class Call:
         )
         _warn_of_steering(options)
         knots = {} if knots is None else {str(name): knots[name] for name in knots}
-        return cls(formulas, Table(data), knots, context, options, method)
+        table = Table(data)
+        for name in (x for x in knots if x not in table and not any(x in f for f in formulas)):
+            warn(f"knots names {name!r}, which is no column. It is ignored, as in mgcv.")
+        return cls(formulas, table, knots, context, options, method)
 
     @property
     def missing(self) -> str:

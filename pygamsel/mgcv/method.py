@@ -12,7 +12,7 @@ from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.smoothing import Smoothing
-from pygamsel.fitting.solvers.irls import pearson_scale
+from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE, pearson_scale
 from pygamsel.fitting.uncertainty import Normal
 from pygamsel.mgcv.families import Choice
 from pygamsel.mgcv.inference import Posterior
@@ -74,8 +74,7 @@ class Mgcv(Method):
         is_working = self.big and not design.family.is_least_squares
         observed = likelihood.reports_observed or (self.discrete and self.choice.kind == "extended")
         found = search.by_working_models(observed) if is_working else search.by_outer_iteration()
-        if not found.position.converged:
-            warn("The fit has not converged. Simplify the model.", ConvergenceWarning)
+        found = self._checked(design, found)
         mode, family = found.position.mode, likelihood.family_at(found.shapes)
         gram, root = (mode.gram, mode.factors.root) if observed else mode.expected
         posterior = Posterior(layout, found.position, gram, root)
@@ -118,6 +117,22 @@ class Mgcv(Method):
     @property
     def _is_marginal(self) -> bool:
         return self.criterion != "GCV"
+
+    def _checked(self, design: Design, found: Found) -> Found:
+        position = found.position
+        if not (self._is_marginal or np.isfinite(position.value)):
+            raise GAMError(
+                "GCV is undefined: gamma times the degrees of freedom exceeds the number of rows."
+                ' Lower gamma, drop terms, or use method="REML".'
+            )
+        eta, family = design.predictor(position.mode.coef) + design.offset, design.family
+        is_binary = family.name in ("binomial", "quasibinomial")
+        if is_binary and family.deviances(design.response, eta).sum() < SEPARATED_DEVIANCE:
+            warn("The model separates the outcomes perfectly. Drop terms.", ConvergenceWarning)
+            return replace(found, position=replace(position, converged=False))
+        if not position.converged:
+            warn("The fit has not converged. Simplify the model.", ConvergenceWarning)
+        return found
 
     def _criterion_name(self, known_scale: float | None) -> str:
         return "UBRE" if known_scale and not self._is_marginal else self.criterion

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.design.correlation import whiten
-from pygamsel.errors import GAMError, warn
+from pygamsel.errors import GAMError, unknown, warn
 from pygamsel.fitting.uncertainty import Uncertainty
 from pygamsel.mgcv.method import Mgcv
 from pygamsel.mgcv.prediction import Predictor, chosen_terms
@@ -19,6 +19,7 @@ from pygamsel.results import GAMResults
 from pygamsel.results.state.fit import with_rows
 
 _TYPES = {"mean": "response", "linear": "link", "terms": "terms"}
+_WITHOUT_EFFECT = ("newdata_guaranteed", "block_size", "discrete", "n_threads", "cluster")
 
 
 class Results(GAMResults):
@@ -47,6 +48,8 @@ class Results(GAMResults):
         exclude: str | Iterable[str] | None = None,
         unconditional: bool = False,
         which: str | None = None,
+        data: Any = None,
+        **others: Any,
     ) -> Any:
         """Predict as `predict.gam` does. The model's `offset=` argument is left out.
 
@@ -62,8 +65,10 @@ class Results(GAMResults):
             The only terms to use, or those to set to zero. The intercept is "(Intercept)".
         unconditional : bool
             Let the standard errors allow for the uncertainty of the smoothing parameters.
-        which : {"mean", "linear", "terms"}, optional
-            In place of `type`, as `GAMResults.predict` spells it.
+        which, data : optional
+            In place of `type` and `newdata`, as `GAMResults.predict` spells them.
+        **others
+            `se.fit`; and arguments that change no result here, such as `newdata_guaranteed`.
 
         Returns
         -------
@@ -72,7 +77,10 @@ class Results(GAMResults):
         """
         if which is not None and which not in _TYPES:
             raise GAMError(f"which must be one of {', '.join(_TYPES)}, not {which!r}.")
-        fit = self._fit
+        se_fit = others.pop("se.fit", se_fit)
+        for name in (x for x in others if x.replace(".", "_") not in _WITHOUT_EFFECT):
+            raise unknown("argument", name, ["newdata", "type", "se_fit", "terms", "exclude"])
+        fit, newdata = self._fit, data if newdata is None else newdata
         predictor = Predictor(fit, newdata, *chosen_terms(fit.structure, terms, exclude))
         uncertainty = self._unconditional if unconditional else fit.uncertainty
         value, errors = predictor.of(

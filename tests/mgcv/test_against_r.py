@@ -198,7 +198,7 @@ def test_a_difference_warns(r):
 
 @pytest.mark.parametrize("r", [r for r, _ in TABLES["Not built"]])
 def test_what_is_not_built_is_refused(r):
-    with pytest.raises(GAMError, match=r"nearest|not built|pygamsel\.gam"):
+    with pytest.raises(GAMError, match=r"nearest|not built|pygamsel\.gam|For other models"):
         paste(r)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pygamsel import GAMError, GAMWarning, gam, mgcv
+from pygamsel import ConvergenceWarning, GAMError, GAMWarning, gam, mgcv
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +63,24 @@ def test_the_data_are_not_changed(data):
     pd.testing.assert_frame_equal(copy, data)
 
 
+def test_predict_takes_both_spellings(fit, data):
+    theirs = fit.predict(data[:3], "response", **{"se.fit": True, "newdata.guaranteed": True})
+    assert_allclose(theirs["fit"], fit.predict(data=data[:3], which="mean"))
+    with pytest.raises(GAMError, match="Did you mean 'exclude'"):
+        fit.predict(exclud="z")
+
+
+@pytest.mark.parametrize("function", [mgcv.gam, mgcv.bam])
+def test_separation_warns(data, function):
+    with pytest.warns(ConvergenceWarning, match="separates"):
+        assert not function("I(x > 0.5) ~ s(x)", "binomial", data).converged
+
+
+def test_knots_of_no_column_warn(data):
+    with pytest.warns(GAMWarning, match="'hour', which is no column"):
+        mgcv.gam("y ~ s(x, bs='cc')", data, knots={"hour": [0, 24]})
+
+
 def test_ziplss_says_that_its_errors_differ(data):
     fit = mgcv.gam("list(count ~ x, ~ z)", "ziplss", data)
     with pytest.warns(GAMWarning, match="differ from mgcv's"):
@@ -84,6 +102,7 @@ def test_ziplss_says_that_its_errors_differ(data):
         ({"knots": [0, 1]}, "dict by column"),
         ({"rho": 0.5}, r"argument of bam\(\)"),
         ({"random": {"g": 1}}, r"gamm\(\)"),
+        ({"gamma": 200}, "GCV is undefined"),
         ({"subset": "z"}, "true or false"),
         ({"select": "yes"}, "True or False"),
         ({"selct": True}, "Did you mean 'select'"),
