@@ -38,6 +38,9 @@ def _swept(smooth: Smooth) -> Smooth:
     """Without its least varying column, and with the others' means taken off."""
     dropped = np.array([smooth.columns.var(axis=0).argmin()])
     constant = np.linalg.lstsq(smooth.columns, np.ones(len(smooth.columns)), rcond=None)[0]
+    unit = constant / np.linalg.norm(constant)
+    if abs(unit[dropped[0]]) < _DEPENDENT and np.linalg.norm(unit @ smooth.free) > 1 - _DEPENDENT:
+        dropped = np.append(dropped, np.abs(unit).argmax())  # the others still held the constant
     rest = smooth.without(dropped)
     means = rest.columns.mean(axis=0)
     transform = rest.transform - np.outer(smooth.transform @ constant, means)

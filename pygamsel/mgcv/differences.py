@@ -78,6 +78,12 @@ def _in_bam(call: Call, compiled: Compiled) -> Iterator[str]:
     specs = [x.spec for x in compiled.terms if x.spec.kind not in ("parametric", "re")]
     if not (call.method.big and specs):
         return
+    for spec in specs:
+        if np.max(spec.options.get("d") or 1) > 1 and (call.method.discrete or spec.selected):
+            yield (
+                f"mgcv's bam() centres {spec.label} by dropping a column, which can cost it a"
+                " function. With discrete or select the fit here may differ. gam() has no such gap."
+            )
     if not call.method.discrete:
         if compiled.design.n > call.options["chunk_size"]:
             yield (

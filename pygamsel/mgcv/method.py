@@ -73,8 +73,12 @@ class Mgcv(Method):
         )
         is_working = self.big and not design.family.is_least_squares
         observed = likelihood.reports_observed or (self.discrete and self.choice.kind == "extended")
-        found = search.by_working_models(observed) if is_working else search.by_outer_iteration()
-        found = self._checked(design, found)
+        found = self._checked(
+            design,
+            search.by_working_models(observed, self.discrete)
+            if is_working
+            else search.by_outer_iteration(),
+        )
         mode, family = found.position.mode, likelihood.family_at(found.shapes)
         gram, root = (mode.gram, mode.factors.root) if observed else mode.expected
         posterior = Posterior(layout, found.position, gram, root)

@@ -17,7 +17,7 @@ from pygamsel.fitting.newton.losses import Loss, PartialLikelihood, Squares, den
 from pygamsel.fitting.newton.mode import Mode
 from pygamsel.fitting.newton.penalties import Penalties
 from pygamsel.fitting.newton.rows import RowSum
-from pygamsel.fitting.newton.search import Position, minimise, minimise_with_probes
+from pygamsel.fitting.newton.search import MAX_STEPS, Position, minimise, minimise_with_probes
 from pygamsel.fitting.solvers.irls import Irls
 from pygamsel.mgcv.layout import Layout
 from pygamsel.mgcv.likelihoods import Likelihood
@@ -68,10 +68,12 @@ class Search:
         position = self._minimise(saturated, mode, own)
         return Found(position, position.mode.shapes, self._scale(position))
 
-    def by_working_models(self, observed: bool) -> Found:
+    def by_working_models(self, observed: bool, interleaved: bool) -> Found:
         """The criterion is that of each round's weighted least squares (Wood, Goude and Shaw 2015).
 
-        Shapes, and an extended family's scale, maximise the likelihood between the rounds.
+        Shapes, and an extended family's scale, maximise the likelihood between the rounds. Each
+        round searches afresh, as a parameter that went to infinity would never come back. Or if
+        `interleaved`, each takes one step (Wood, Li, Shaddick and Augustin 2017).
         """
         design, likelihood = self.design, self.likelihood
         coef, shapes = self._null_coefficients(), likelihood.first_shapes
@@ -86,11 +88,15 @@ class Search:
             scores, weights = map(np.ravel, likelihood.derivatives(eta[None], shapes, not observed))
             loss = Squares.of(design, coef, scores, weights)
             own = search._first_own(2 * loss.at_origin) if own is None else own
-            mode = Mode(loss, penalties, rho, coef)
-            position = search._minimise(self._working_constant, mode, own)
+            if not interleaved:
+                penalties, rho = self._first_penalties(loss.gram)
+            mode, steps = Mode(loss, penalties, rho, coef), 1 if interleaved else MAX_STEPS
+            position = search._minimise(self._working_constant, mode, own, steps)
             rho, own = position.mode.rho, position.own
             coef, eta, loss_now = self._downhill(coef, eta, position.mode, shapes)
             if abs(loss_now - loss_before) < _ROUND_TOLERANCE * (abs(loss_now) + 0.1):
+                if interleaved:
+                    position = search._minimise(self._working_constant, position.mode, own)
                 return Found(position, shapes, search._scale(position))
             loss_before = loss_now
         return Found(replace(position, converged=False), shapes, search._scale(position))
@@ -155,11 +161,13 @@ class Search:
             return np.zeros(0)
         return np.log([_FIRST_SCALE * null_deviance / self.design.n])
 
-    def _minimise(self, saturated: Saturated, mode: Mode, own: np.ndarray) -> Position:
+    def _minimise(
+        self, saturated: Saturated, mode: Mode, own: np.ndarray, steps: int = MAX_STEPS
+    ) -> Position:
         if self.criterion != "GCV":
             restricted = self.criterion == "REML"
             marginal = MarginalLikelihood(restricted, self.gamma, saturated, self.scale)
-            return minimise(marginal, mode, own)
+            return minimise(marginal, mode, own, steps)
         error = PredictionError(self.design.n, self.gamma, self.scale)
         if mode.loss.is_quadratic:
             return minimise_with_probes(error, mode)

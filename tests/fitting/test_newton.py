@@ -42,7 +42,7 @@ def test_gradient_and_hessian(data, formula, family, method, monkeypatch):
 
     monkeypatch.setattr("pygamsel.mgcv.searches.minimise", recorded)
     mgcv.gam(formula, family, data, method=method)
-    ((criterion, mode, own),) = starts
+    ((criterion, mode, own, *_),) = starts
     count = len(mode.parameters)
 
     def jet(move):

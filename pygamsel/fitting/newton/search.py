@@ -12,7 +12,7 @@ from pygamsel.fitting.newton.mode import Mode
 
 # The defaults of mgcv's gam.control. A criterion with several minima then leads to the same one.
 TOLERANCE = 1e-6
-_MAX_NEWTON_STEP, _MAX_DESCENT_STEP, _MAX_HALVINGS, _MAX_STEPS = 5.0, 2.0, 30, 200
+_MAX_NEWTON_STEP, _MAX_DESCENT_STEP, _MAX_HALVINGS, MAX_STEPS = 5.0, 2.0, 30, 200
 _LEVEL = 5  # times the tolerance: the most that a gradient may be at the end
 _SETTLED = 0.01  # of the tolerance: a parameter with less slope and curvature is left alone
 _LEAST_CURVATURE = 1e-11  # of the largest
@@ -32,12 +32,12 @@ class Position:
     converged: bool = True
 
 
-def minimise(criterion: Criterion, mode: Mode, own: np.ndarray) -> Position:
+def minimise(criterion: Criterion, mode: Mode, own: np.ndarray, steps: int = MAX_STEPS) -> Position:
     """From this mode's parameters. One that heads for infinity stops once it no longer matters."""
     at, gain = Position(mode, own, criterion.value(mode, own)), np.inf
     if not len(mode.parameters) + len(own):
         return replace(at, hessian=np.zeros((0, 0)), converged=mode.converged)
-    for _ in range(_MAX_STEPS):
+    for _ in range(steps):
         jet = criterion.jet(at.mode, at.own)
         limit = TOLERANCE * criterion.size(at.mode, at.own, at.value)
         at, steepest = replace(at, hessian=jet.hessian), np.abs(jet.gradient).max()
@@ -64,7 +64,7 @@ def minimise_with_probes(criterion: Criterion, mode: Mode) -> Position:
     if not len(mode.parameters):
         return at
     jet = criterion.jet(mode, own)
-    for count in range(_MAX_STEPS):
+    for count in range(MAX_STEPS):
         steps, descent = [], -jet.gradient / (np.abs(jet.gradient).max() + 1e-300)
         if np.linalg.eigvalsh(jet.hessian)[0] > 0:
             steps = [_newton_step(jet, 0)[0] / 2**j for j in range(_NEWTON_TRIES)]
