@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pygamsel.numerics.jit import kernel
+from pygamsel.numerics.jit import kernel, window
+from pygamsel.numerics.products import add_to_four
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Banded:
             return (self.values * weights[:, None]).T @ other.values
         out = np.zeros((self.size, other.size))
         weights = np.require(weights, float, ["C", "W"])
-        _accumulate(self.values, self.start, other.values, other.start, weights, out)
+        _accumulate(self.values, self.start, other.values, other.start, weights, np.empty(4), out)
         return out
 
     def paired(self, other: Banded, matrix: np.ndarray) -> np.ndarray:
@@ -106,18 +107,18 @@ def _accumulate(
     right: np.ndarray,
     right_start: np.ndarray,
     weights: np.ndarray,
+    spare: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    if right.shape[1] == 4:  # cubic splines, unrolled
+    if right.shape[1] == 4:  # cubic splines: a row's four entries go in one instruction
+        weighted = window(spare, 0, 4)
         for i in range(left.shape[0]):
-            w, column = weights[i], right_start[i]
-            r0, r1, r2, r3 = w * right[i, 0], w * right[i, 1], w * right[i, 2], w * right[i, 3]
+            weighted[0] = weighted[1] = weighted[2] = weighted[3] = 0.0
+            add_to_four(window(weights, i, i + 1), right, 4 * i, 0, weighted)
+            own, first, column = left[i], left_start[i], right_start[i]
             for a in range(left.shape[1]):
-                value, target = left[i, a], out[np.uint64(left_start[i] + a)]
-                target[np.uint64(column)] += value * r0
-                target[np.uint64(column + 1)] += value * r1
-                target[np.uint64(column + 2)] += value * r2
-                target[np.uint64(column + 3)] += value * r3
+                target = window(out[np.uint64(first + a)], column, column + 4)
+                add_to_four(window(own, a, a + 1), weighted, 0, 0, target)
         return
     for i in range(left.shape[0]):
         for a in range(left.shape[1]):

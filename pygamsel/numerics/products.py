@@ -17,9 +17,10 @@ if compiler.IS_DISABLED:
         places = start + stride * np.arange(len(weights))[:, None] + np.arange(len(out))
         out += weights @ matrix.reshape(-1)[places]
 
-    _wide = _narrow = _narrowest = _plain
+    add_to_four = _wide = _narrow = _narrowest = _plain
 else:
-    _wide = compiler.row_combiner(_WIDE, False)
+    # `add_to_four` is `add_rows` for an `out` of exactly that length, and is inlined.
+    add_to_four, _wide = (compiler.row_combiner(x, False) for x in (4, _WIDE))
     _narrow, _narrowest = (compiler.row_combiner(x, True) for x in (_NARROW, _NARROWEST))
 
 

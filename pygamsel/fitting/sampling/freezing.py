@@ -44,7 +44,7 @@ def first_approximation(design: Design, may_summarise: bool) -> Approximation:
 
 
 def frozen_at(
-    old: Approximation, centre: np.ndarray | None, chains: Sequence[Chain], nested: list[int]
+    old: Approximation, centre: np.ndarray | None, chains: Sequence[Chain], nested: list[int], on_sample: bool
 ) -> Approximation:
     """With weights from the design's coefficients `centre`. Without chains it is a pilot."""
     design = old.design
@@ -52,7 +52,7 @@ def frozen_at(
     count = min(len(draws), _DRAWS_ON_MANY_ROWS if design.n > MANY_ROWS else _DRAWS)
     draws = old.to_design(draws[np.linspace(0, len(draws) - 1, count).astype(np.int64)])
     if isinstance(old, Summarised):
-        return old.around(centre, draws, nested)
+        return old.around(centre, draws, nested, on_sample)
     eta = old.family.start(design.response) if centre is None else _eta(design, centre)
     weights = None
     if count and old.family.has_working_model and not old.family.couples_rows:

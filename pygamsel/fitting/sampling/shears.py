@@ -68,8 +68,10 @@ class Shears:
             array[columns] += slopes.T @ array[regressors]
 
     def apply_to_gram(self, gram: Gram) -> None:
-        self.apply(gram.rows)
-        self.apply(gram.rows.T)
+        rows = gram.rows
+        self.apply(rows)
+        for columns, regressors, slopes in self.steps:
+            rows[:, columns] -= rows[:, regressors] @ slopes
 
     def to_design(self, coef: np.ndarray) -> np.ndarray:
         """Coefficients, along the last axis, of the columns as they were."""

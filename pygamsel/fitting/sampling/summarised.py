@@ -41,16 +41,18 @@ class Summarised(Approximation):
     plan: Plan | None = None  # none for a pilot
     remainder_sd: float = np.inf  # of `total`
 
-    def around(self, centre: np.ndarray | None, draws: np.ndarray, nested: list[int]) -> Summarised:
+    def around(self, centre: np.ndarray | None, draws: np.ndarray, nested: list[int], on_sample: bool = False) -> Summarised:
         """Freeze the weights at the design's coefficients `centre`.
 
-        The draws, one in each row, show which rows must be exact. Without any it is a pilot.
+        The draws, one in each row, show which rows must be exact. Without any it is a pilot, for
+        which the sample may stand in.
         """
         design = self.design
         expander = self.expander(centre, draws)
         if len(draws) and design.n <= MANY_ROWS:
             expander = replace(expander, variances=self._variances_if_in())
-        expansion = expander.expand(design)
+        rows = self.sample if on_sample else design
+        expansion = replace(expander, scale=expander.scale * rows.n / design.n).expand(rows)
         total = expansion.quadratic
         new = replace(self, information=expansion.information / design.n, is_pilot=not len(draws))
         shears = Shears.of_gram(design, nested, total.gram, new.ridge)

@@ -74,9 +74,10 @@ class BlockSampler(BlockKernel):
         if approximation.squares is not None:
             self.prepare()
             self._begin([SETTLING])
+        elif isinstance(approximation, Summarised):
+            self._begin(summarised_rounds(design.family, approximation.sample.n < design.n))
         else:
-            is_summarised = isinstance(approximation, Summarised)
-            self._begin((summarised_rounds if is_summarised else iwls_rounds)(design.family))
+            self._begin(iwls_rounds(design.family))
 
     @property
     def nested(self) -> list[int]:
@@ -119,7 +120,7 @@ class BlockSampler(BlockKernel):
         self.rest_idle_units(chains)
         if self.approximation.squares is None:
             self.approximation = rescaled(self.approximation, chains, with_units=False)
-            self._freeze_weights(chains, next_centre(self.approximation, chains, None), False)
+            self._freeze_weights(chains, next_centre(self.approximation, chains, None), Round(0))
         if self.approximation.squares is not None or is_location(self.design.family):
             self._extend_grid(chains)
 
@@ -158,7 +159,7 @@ class BlockSampler(BlockKernel):
             self.approximation = new = rescaled(old, chains, with_units=True)
             self.top = max(self.top, 3 * new.response_sd / new.noise_sd)
             self.prior = self.make_prior(new, self.top)
-        self._freeze_weights(chains, centre, coming.on_working_model)
+        self._freeze_weights(chains, centre, coming)
         self.is_greedy = coming.is_greedy
         if coming.is_greedy:
             for chain in chains:
@@ -202,7 +203,7 @@ class BlockSampler(BlockKernel):
         )
 
     def _freeze_weights(
-        self, chains: Sequence[Chain], centre: np.ndarray | None, working_model: bool
+        self, chains: Sequence[Chain], centre: np.ndarray | None, coming: Round
     ) -> None:
         """The columns change with the weights, so the chains' coefficients are carried over.
 
@@ -210,7 +211,7 @@ class BlockSampler(BlockKernel):
         ends in new weights is discarded, and the one that is kept has a single target.
         """
         old, blocks = self.approximation, self.design.blocks
-        new = frozen_at(old, centre, [] if working_model else chains, self.nested)
+        new = frozen_at(old, centre, [] if coming.on_working_model else chains, self.nested, coming.on_sample)
         self.approximation, self.centre, sizes = new, centre, [block.size for block in blocks]
         for chain in chains:
             position = chain.state.position

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pygamsel.families import Family
 from pygamsel.fitting.sampling.dispersion import is_drawn
@@ -19,6 +19,7 @@ class Round:
     on_working_model: bool = False  # sample IWLS's Gaussian model in place of the likelihood
     is_greedy: bool = False  # accept any proposal that raises the likelihood
     rescales_prior: bool = False  # to the dispersion found so far
+    on_sample: bool = False  # its weights come from some of the rows, which stand for all
     keeps_weights: bool = False
     unless_settled: bool = False  # it is left out once the fit has stopped moving
 
@@ -44,13 +45,15 @@ def iwls_rounds(family: Family) -> list[Round]:
     ]
 
 
-def summarised_rounds(family: Family) -> list[Round]:
+def summarised_rounds(family: Family, has_sample: bool) -> list[Round]:
     """Each new set of weights costs a pass over the rows, so there are as few as will do."""
     rescales = _has_noise(family)
+    pilot = Round(_PILOT_SWEEPS, True, rescales_prior=rescales, on_sample=has_sample)
     return [
-        Round(_PILOT_SWEEPS, True),
-        Round(_PILOT_SWEEPS, True, rescales_prior=rescales),
-        *[Round(_PILOT_SWEEPS, True, rescales_prior=rescales, unless_settled=True)] * _MOST_PILOTS,
+        replace(pilot, rescales_prior=False),
+        pilot,
+        *[replace(pilot, unless_settled=True)] * _MOST_PILOTS,
+        *[replace(pilot, on_sample=False)] * has_sample,
         Round(10, is_greedy=True, rescales_prior=rescales),
         Round(30, keeps_weights=True),
         *[Round(40, rescales_prior=rescales, unless_settled=True)] * _MOST_CHECKS,

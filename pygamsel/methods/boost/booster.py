@@ -28,7 +28,7 @@ def make_learners(loss: Loss, ridges: dict[int, float], df: float, step: float) 
         else:
             ridge[block.columns] = ridges.get(b, 0.0) / loss.information
     selected = np.array([block.selected for block in design.blocks])
-    return Learners(selected, inverse, gain, ridge, step)
+    return Learners(selected, inverse, gain, ridge, step, np.zeros(len(selected)))
 
 
 @dataclass
@@ -62,8 +62,12 @@ class Booster:
         residual, eta = loss.residual_and_predictor(coef)
         counts, reductions = np.zeros((2, len(learners.selected)))
         state = BoostState(1 / loss.information, coef, residual, eta, counts, reductions)
-        scratch = BoostScratch(*np.zeros((2, len(coef))), *np.zeros((3, len(eta))))
-        learners = learners._replace(inverse=learners.inverse.copy())
+        scratch = BoostScratch(
+            np.zeros(len(counts)), residual.copy(), *np.zeros((2, len(coef))), *np.zeros((3, len(eta)))
+        )
+        squares = learners.gain * loss.workspace.diagonal()
+        reach = np.sqrt([squares[block.columns].sum() for block in loss.design.blocks])
+        learners = learners._replace(inverse=learners.inverse.copy(), reach=reach)
         for block in loss.design.blocks:
             if block.size and not block.selected:  # on a resample, a full step could overshoot
                 bound = loss.curvature(block) if loss.is_least_squares else 1.0

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygamsel.numerics.columns import Columns, block_scores, copy, shift_residual
-from pygamsel.numerics.jit import by_reference, inner, kernel, window
+from pygamsel.numerics.columns import Columns, block_scores, copy, fill, shift_residual
+from pygamsel.numerics.jit import ZERO, by_reference, ieee, inner, kernel, window
 from pygamsel.numerics.likelihood import Likelihood, evaluate
 
 _MAX_HALVINGS = 30
+_SLACK = 1e-9  # for rounding error in a bound
 _ROUNDING = 1e-12  # a relative loss of log-likelihood that does not count as overshooting
 
 
@@ -29,6 +30,8 @@ class Learners(NamedTuple):
         For each column outside sel(): the penalty that it keeps in the objective.
     step
         The step length.
+    reach
+        For each block: the most that the root of its gain moves with the residual, for its length.
     refits_intercept
         False leaves the intercept at its start, as mboost does.
     """
@@ -38,6 +41,7 @@ class Learners(NamedTuple):
     gain: np.ndarray
     ridge: np.ndarray
     step: float
+    reach: np.ndarray
     refits_intercept: bool = True
 
 
@@ -69,8 +73,10 @@ class BoostState(NamedTuple):
 
 
 class BoostScratch(NamedTuple):
-    """Working space. Nothing in it lasts from one iteration to the next."""
+    """Working space. Nothing in it lasts from one call of the kernel to the next."""
 
+    bounds: np.ndarray  # a block: the root of its gain is no more than this
+    bounded_at: np.ndarray  # the residual for which that holds
     # an entry a column
     scores: np.ndarray  # X' residual
     change: np.ndarray  # what `shift_residual` is to take off
@@ -104,20 +110,11 @@ def boost(
     if not least_squares:
         loglik = evaluate(likelihood, state.eta, scratch.log_likelihoods, state.residual)
     residual, scores = state.residual, scratch.scores
+    best = ZERO - 1
+    fill(scratch.bounds, np.inf)
     for position in range(len(stops)):
         for _ in range(stops[position] - done):
-            best, most = -1, 0.0
-            for b in range(len(learners.selected)):
-                if not learners.selected[b]:
-                    continue
-                block_scores(columns, b, residual, scores)
-                start, stop = columns.starts[b], columns.starts[b + 1]
-                score, gain = window(scores, start, stop), window(learners.gain, start, stop)
-                total = 0.0
-                for k in range(len(score)):
-                    total += gain[k] * score[k] ** 2
-                if total > most:
-                    best, most = b, total
+            best = _best_learner(columns, learners, scratch, residual, best)
             if best >= 0:
                 before = loglik
                 loglik = _step(
@@ -137,6 +134,44 @@ def boost(
         done = stops[position]
         copy(state.coef, coef[position])
         copy(state.counts, counts[position])
+
+
+@inner
+def _best_learner(
+    columns: Columns, learners: Learners, scratch: BoostScratch, residual: np.ndarray, last: int
+) -> int:
+    """The block with the greatest gain, whose scores are left in `scratch`; -1 if none has any.
+
+    A step moves the residual only a little, so a block that was far behind still is. That spares
+    most passes over the rows, and changes no choice.
+    """
+    bounds, previous, squares = scratch.bounds, scratch.bounded_at, 0.0
+    for i in range(len(residual) if columns.on_rows else 0):
+        squares += (residual[i] - previous[i]) ** 2
+        previous[i] = residual[i]
+    moved, best, most, floor = ieee.sqrt(squares), -1, 0.0, 0.0
+    if columns.on_rows and last >= 0:
+        floor = (1 - _SLACK) * ieee.sqrt(_gain(columns, learners, scratch, residual, last))
+    for b in range(len(bounds)):
+        bounds[b] += moved * learners.reach[b]
+        if learners.selected[b] and bounds[b] >= floor:
+            total = _gain(columns, learners, scratch, residual, b)
+            bounds[b] = ieee.sqrt(total)
+            if total > most:
+                best, most = b, total
+    return best
+
+
+@inner
+def _gain(
+    columns: Columns, learners: Learners, scratch: BoostScratch, residual: np.ndarray, block: int
+) -> float:
+    block_scores(columns, block, residual, scratch.scores)
+    start, stop, total = columns.starts[block], columns.starts[block + 1], 0.0
+    score, gain = window(scratch.scores, start, stop), window(learners.gain, start, stop)
+    for k in range(len(score)):
+        total += gain[k] * score[k] ** 2
+    return total
 
 
 @inner
