@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,29 @@ from pygamsel.errors import GAMWarning
 from pygamsel.families import Cox, Family, Tweedie
 from pygamsel.families.core.response import Response
 from pygamsel.families.lookup import FAMILIES
+from pygamsel.fitting.sampling.chains import Chain
+from pygamsel.fitting.sampling.record import Record
 from pygamsel.methods import METHODS, method_class, takes
-from pygamsel.model import gam
+from pygamsel.methods.bayes import sweep
+from pygamsel.methods.bayes.priors.default import estimation_prior
+from pygamsel.methods.bayes.sampler import BlockSampler
+from pygamsel.model import GAM, gam
 
 _ROWS = 60
 # Correlated smooths and a random effect call for all of a sampler's steps.
 _TERMS = "sel(s(x, k=5) + s(near, bs='ps', k=5)) + re(group)"
+_GENERAL = {  # a response, and the parameter that may have a formula
+    "gaussian": ("amount", "scale"),
+    "t": ("amount", "scale"),
+    "gamma": ("amount", "scale"),
+    "negative_binomial": ("count", "scale"),
+    "beta": ("share", "scale"),
+    "beta_binomial": ("cbind(count, rest)", ""),
+    "ordinal": ("grade", ""),
+    "multinomial": ("grade", ""),
+    "zero_inflated_poisson": ("count", "zero"),
+    "zero_inflated_negative_binomial": ("count", "zero"),
+}
 _RESPONSES = {
     "gaussian": "amount",
     "gamma": "amount",
@@ -36,7 +54,7 @@ def precompile(methods: str | Iterable[str] | None = None) -> None:
     Parameters
     ----------
     methods : str or list of str, optional
-        By default all, with every family and link. That takes a minute or two.
+        By default all, with every family. That takes about three minutes.
 
     Examples
     --------
@@ -65,10 +83,34 @@ def precompile(methods: str | Iterable[str] | None = None) -> None:
             for family, response in _RESPONSES.items():
                 if takes(name, FAMILIES[family]):
                     gam(f"{response} ~ {_TERMS}", data, family, name, n_jobs=1, **brief).summary()
+        if "bayes" in names:
+            _compile_rare_steps(data)
     if set(names) - {"reml", "stepwise"}:  # these two evaluate likelihoods in numpy
         ones = np.ones(2)
         for family_with_link in _every_family():
             family_with_link.compiled(Response(ones, ones, ones, time=ones))
+
+
+def _compile_rare_steps(data: dict[str, np.ndarray]) -> None:
+    """Those that only some data call for, and the general families under their usual links."""
+
+    class EveryStep(BlockSampler):
+        def steps(self) -> list[list[sweep.Step]]:
+            return [list(sweep.OCCASIONAL_STEPS)]
+
+    design = GAM(f"amount ~ {_TERMS}", data)._compiled.design
+    sampler, rng = (
+        EveryStep(design, partial(estimation_prior, inclusion=None)),
+        np.random.default_rng(0),
+    )
+    sampler.advance(Chain(sampler.start(rng), rng, Record.empty(design, 0, 1)), 0, 0)
+    rank = np.argsort(data["x"])
+    columns = data | {"share": (rank + 0.5) / _ROWS, "grade": rank % 3, "rest": 1 + rank % 2}
+    for name, (response, further) in _GENERAL.items():
+        formulas = [f"{response} ~ x", *[f"{further} ~ x"] * bool(further)]
+        for count in range(1, len(formulas) + 1):
+            design = GAM(formulas[:count], columns, name)._compiled.design
+            design.family.compiled(design.response)
 
 
 def _every_family() -> list[Family]:

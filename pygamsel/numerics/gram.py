@@ -32,6 +32,8 @@ class Gram:
         return np.concatenate([np.diag(self.rows), self.tail])
 
     def __matmul__(self, coef: np.ndarray) -> np.ndarray:
+        if not len(self.tail):
+            return np.asarray(self.rows @ coef)
         head, tail = coef[: self.head_size], coef[self.head_size :]
         return np.concatenate([self.rows @ coef, self.border.T @ head + (self.tail * tail.T).T])
 

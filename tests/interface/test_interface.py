@@ -8,8 +8,11 @@ import pytest
 
 HERE = Path(__file__).parent
 CURRENT = runpy.run_path(str(HERE / "describe.py"))["describe"]()
-# Deliberate, and on the method's page. The grid is the same; passing it gives the released prior.
-KNOWN_CHANGES = {"method:hyperg: the default of dfs was (4, 6, 9, 13) and is None"}
+# Deliberate, and on the methods' pages. Passing the released default gives the released behaviour.
+KNOWN_CHANGES = {
+    "method:hyperg: the default of dfs was (4, 6, 9, 13) and is None",
+    "method:bayes: the default of target_ess was 400 and is None",
+}
 
 
 def parse(signature):

@@ -79,7 +79,7 @@ class RemlEstimator:
                 "The smoothing parameters have not converged. Raise max_iter, or drop terms.",
                 ConvergenceWarning,
             )
-        return self._estimate(design, Weighing.at(optimum), rotation)
+        return self._estimate(design, optimum, rotation)
 
     def _criterion_for(self, design: Design) -> str:
         family, fixed = design.family, design.fixed_block.size
@@ -96,9 +96,15 @@ class RemlEstimator:
             raise GAMError(f'UBRE needs a known scale. For the {family.name} family use "gcv".')
         return "gcv" if family.has_scale else "ubre"
 
-    def _estimate(self, design: Design, weighing: Weighing, rotation: sparse.csr_array) -> Estimate:
-        optimum = weighing.optimum
+    def _estimate(
+        self,
+        design: Design,
+        optimum: Optimum,
+        rotation: sparse.csr_array,
+        weighing: Weighing | None = None,
+    ) -> Estimate:
         point, rotated = optimum.point, optimum.irls.design
+        weighing = weighing or Weighing.at(optimum)
         family, coef, ridge, scale = rotated.family, point.coef, weighing.ridge, weighing.scale
         edf = np.array([ridge.edf[block.columns].sum() for block in design.blocks]).clip(0)
         residual_df = max(design.n - edf.sum(), _LEAST_RESIDUAL_DF)

@@ -87,7 +87,7 @@ class PartitionedEstimator(RemlEstimator):
             warn("The fit has not converged. Raise max_iter, or drop terms.", ConvergenceWarning)
         irls = Irls(replace(rotated, family=family))
         optimum = Optimum(irls, point, point.value, scale, converged)
-        estimate = self._estimate(design, _weighing(optimum, sums), rotation)
+        estimate = self._estimate(design, optimum, rotation, _weighing(optimum, sums))
         return replace(estimate, facts={})
 
     def _search(

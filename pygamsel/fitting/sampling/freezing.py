@@ -44,7 +44,11 @@ def first_approximation(design: Design, may_summarise: bool) -> Approximation:
 
 
 def frozen_at(
-    old: Approximation, centre: np.ndarray | None, chains: Sequence[Chain], nested: list[int], on_sample: bool
+    old: Approximation,
+    centre: np.ndarray | None,
+    chains: Sequence[Chain],
+    nested: list[int],
+    on_sample: bool,
 ) -> Approximation:
     """With weights from the design's coefficients `centre`. Without chains it is a pilot."""
     design = old.design

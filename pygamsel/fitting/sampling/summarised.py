@@ -41,7 +41,13 @@ class Summarised(Approximation):
     plan: Plan | None = None  # none for a pilot
     remainder_sd: float = np.inf  # of `total`
 
-    def around(self, centre: np.ndarray | None, draws: np.ndarray, nested: list[int], on_sample: bool = False) -> Summarised:
+    def around(
+        self,
+        centre: np.ndarray | None,
+        draws: np.ndarray,
+        nested: list[int],
+        on_sample: bool = False,
+    ) -> Summarised:
         """Freeze the weights at the design's coefficients `centre`.
 
         The draws, one in each row, show which rows must be exact. Without any it is a pilot, for
@@ -77,12 +83,12 @@ class Summarised(Approximation):
             is_held = held(design) is design
             return new._with_exact(design if is_held else expansion.poor_rows.design, None)
         if chosen.exact_rows:
-            rows = expansion.poor_rows.take(np.arange(chosen.exact_rows))
-            own = rows.quadratic()
+            exact = expansion.poor_rows.take(np.arange(chosen.exact_rows))
+            own = exact.quadratic()
             shears.apply_to_gram(own.gram)
             shears.apply(own.target)
             shears.apply(own.target_slopes)
-            new = new._with_exact(rows.design, total.plus(-1, own))
+            new = new._with_exact(exact.design, total.plus(-1, own))
         return new._with_all_rows() if chosen.corrects else new
 
     @property

@@ -127,7 +127,9 @@ def summarise(
             term_probability[block.term] = np.clip(either, probability[b], 1)
     coef, draws = sampler.to_design(average(chains, "mean")), None
     if with_fit:
-        draws = Draws(np.concatenate([sampler.to_design(record.coef) for record in records]).T)
+        draws = Draws(np.empty((len(records) * len(records[0].coef), design.size)).T)
+        for own, record in zip(np.split(draws.coef.T, len(records)), records, strict=True):
+            own[:] = sampler.to_design(record.coef)
     centre = np.median if design.family.estimates_shape else np.mean  # theta may have no mean
     family, scale = at_dispersion(
         design.family, float(centre([record.dispersion for record in records]))

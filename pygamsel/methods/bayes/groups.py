@@ -119,15 +119,15 @@ def find_groups(
     budget = max(_LEAST_BUDGET, len(members) / _UNITS_A_DRAW)
     rates *= min(1, budget / max(rates.sum(), 1))
     every, movers = [*found], [movers for _, movers in found.values()]
-    for u in dense.tolist() if has_loose else []:
-        if len(members[u]) == 2:
-            line, curve = (blocks[b] for b in members[u])
+    for unit in dense.tolist() if has_loose else []:
+        if len(members[unit]) == 2:
+            line, curve = (blocks[b] for b in members[unit])
             both = replace(line, spectrum=np.ones(line.size + curve.size))
             hessian = approximation.summary_hessian(both)
             if hessian.ndim == 2 and (rate := _rate(_tangle(hessian, line.size)) / 2) > _LEAST_RATE:
                 rates = np.append(rates, rate)
-                every.append(tuple(members[u]))
-                movers.append((u, u))
+                every.append(tuple(members[unit]))
+                movers.append((unit, unit))
                 hessians.append(hessian.ravel())
     groups = Groups(
         rate=rates,

@@ -211,7 +211,9 @@ class BlockSampler(BlockKernel):
         ends in new weights is discarded, and the one that is kept has a single target.
         """
         old, blocks = self.approximation, self.design.blocks
-        new = frozen_at(old, centre, [] if coming.on_working_model else chains, self.nested, coming.on_sample)
+        new = frozen_at(
+            old, centre, [] if coming.on_working_model else chains, self.nested, coming.on_sample
+        )
         self.approximation, self.centre, sizes = new, centre, [block.size for block in blocks]
         for chain in chains:
             position = chain.state.position

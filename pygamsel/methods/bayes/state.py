@@ -174,17 +174,17 @@ class CollapsedSpace(NamedTuple):
     standardised: np.ndarray  # for one loop at a time
 
     @classmethod
-    def allocate(cls, design: Design, tables: Neighbourhoods) -> CollapsedSpace:
+    def allocate(cls, columns: int, blocks: int, tables: Neighbourhoods) -> CollapsedSpace:
         size, most = tables.capacity, min(MAX_MOVER_COLUMNS, tables.capacity)
         own = size if tables.moves_all else most
         return cls(
             np.zeros(MOVERS, np.int64),
-            np.zeros(len(design.blocks), np.bool_),
+            np.zeros(blocks, np.bool_),
             np.zeros(4, np.int64),
-            np.arange(design.size),
-            np.arange(design.size),
+            np.arange(columns),
+            np.arange(columns),
             np.zeros(1, np.int64),
-            np.zeros(design.size),
+            np.zeros(columns),
             np.zeros(most),
             np.empty((most, most + 8)),
             Factor.empty(size),
@@ -195,6 +195,9 @@ class CollapsedSpace(NamedTuple):
             np.zeros(size, np.int64),
             np.zeros(size),
         )
+
+
+_NO_COLLAPSED_SPACE = CollapsedSpace.allocate(0, 0, Neighbourhoods())
 
 
 class StretchSpace(NamedTuple):
@@ -253,7 +256,9 @@ class Work(NamedTuple):
                 vector=np.zeros(most),
                 product=np.zeros(most),
             ),
-            CollapsedSpace.allocate(design, neighbourhoods),
+            CollapsedSpace.allocate(size, len(design.blocks), neighbourhoods)
+            if neighbourhoods.rate
+            else _NO_COLLAPSED_SPACE,
             StretchSpace(
                 np.exp(prior.size_log_weights.transpose(0, 2, 1), order="C"),
                 np.zeros(len(design.blocks)),

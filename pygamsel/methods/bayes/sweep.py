@@ -34,6 +34,14 @@ from pygamsel.numerics.likelihood import evaluate
 
 # step(context, rng), or step(context, rng, extra) if it needs the state of a method's own prior
 Step = Callable[..., None]
+OCCASIONAL_STEPS = (
+    open_transition,
+    close_transition,
+    update_collapsed,
+    update_stretch,
+    update_levels,
+    update_constants,
+)
 
 
 def indicator_steps(

@@ -63,7 +63,10 @@ class Booster:
         counts, reductions = np.zeros((2, len(learners.selected)))
         state = BoostState(1 / loss.information, coef, residual, eta, counts, reductions)
         scratch = BoostScratch(
-            np.zeros(len(counts)), residual.copy(), *np.zeros((2, len(coef))), *np.zeros((3, len(eta)))
+            np.zeros(len(counts)),
+            residual.copy(),
+            *np.zeros((2, len(coef))),
+            *np.zeros((3, len(eta))),
         )
         squares = learners.gain * loss.workspace.diagonal()
         reach = np.sqrt([squares[block.columns].sum() for block in loss.design.blocks])

@@ -66,5 +66,9 @@ def _curves(splines: BSplines, warped: BSplines, order: int) -> np.ndarray:
 
 def _polynomials(splines: BSplines, order: int) -> np.ndarray:
     """Orthonormal coefficient vectors for those of degree below `order`, the constant first."""
-    powers = [splines.power(degree, 0.5) for degree in range(1, order)]
-    return np.asarray(np.linalg.qr(np.column_stack([np.ones(splines.size), *powers])).Q)
+    columns = np.full((splines.size, order), splines.size**-0.5)
+    for degree in range(1, order):  # Gram-Schmidt, since a call to LAPACK would take longer
+        earlier, own = columns[:, :degree], splines.power(degree, 0.5)
+        own = own - earlier @ (own @ earlier)
+        columns[:, degree] = own / np.sqrt(own @ own)
+    return columns

@@ -85,7 +85,9 @@ def lay_out(
     slab = np.array(list(map(usual_slab, blocks)) if slab_of_block is None else slab_of_block)
     column_sd = np.ones((max(len(x.powers) for x in slabs), design.size))
     for block, own in zip(blocks, slab, strict=True):
-        if block.kind != "fixed" and not block.indexed:
+        if block.kind != "fixed" and not (block.indexed or block.penalized):
+            column_sd[:, block.columns] = (block.size * block.spectrum) ** -0.5
+        elif block.penalized and not block.indexed:
             variances = _spectrum_powers(block.spectrum, slabs[own].powers)
             shares = variances / variances.sum(axis=1, keepdims=True)
             column_sd[: len(shares), block.columns] = np.sqrt(shares / block.spectrum)

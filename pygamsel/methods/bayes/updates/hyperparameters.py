@@ -10,6 +10,7 @@ from pygamsel.numerics.elementary import exp
 from pygamsel.numerics.jit import inner, window
 from pygamsel.numerics.variates import draw_gamma, draw_index, draw_truncated_beta
 
+_NEARLY_ZERO = 1e-100
 _NEARLY_ONE = 1 - 1e-12  # a probability of exactly 1 means that a block is forced in
 
 
@@ -53,7 +54,7 @@ def _update_inclusion(context: Context, rng: np.random.Generator) -> None:
         chance, ceiling = prior.fixed_inclusion[pool], prior.inclusion_ceiling[pool]
         if chance != chance:  # NaN: it is learnt
             chance = draw_truncated_beta(counts[pool, 0], counts[pool, 1], ceiling, rng)
-            chance = min(chance, _NEARLY_ONE)
+            chance = min(max(chance, _NEARLY_ZERO), _NEARLY_ONE)
         context.hyper.inclusion[pool] = chance
 
 

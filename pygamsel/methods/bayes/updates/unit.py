@@ -111,10 +111,10 @@ def _weigh_unit(
 @inner
 def _mix(weight: float, log_first: float, log_second: float) -> tuple[float, float]:
     """log(weight * first + (1 - weight) * second), and the first term's share in that sum."""
-    log_odds = log_first - log_second + ieee.log(weight / (1 - weight))
-    lesser = ieee.exp(-abs(log_odds))
-    log_sum = log_second + max(log_odds, 0.0) + ieee.log((1 + lesser) * (1 - weight))
-    return log_sum, (1.0 if log_odds > 0 else lesser) / (1 + lesser)
+    lesser = ieee.exp(-abs(log_first - log_second))
+    first, second = (1.0, lesser) if log_first > log_second else (lesser, 1.0)
+    total = weight * first + (1 - weight) * second
+    return max(log_first, log_second) + ieee.log(total), weight * first / total
 
 
 @inner
