@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from pygamsel.design import Design
 from pygamsel.design.partitioned import PartitionedDesign
@@ -10,7 +10,7 @@ from pygamsel.errors import GAMError
 from pygamsel.families.lookup import EXPONENTIAL
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.general.estimator import GeneralEstimator
-from pygamsel.fitting.general.profile import at_best_power
+from pygamsel.fitting.general.profile import PowerEstimator
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.reml.estimator import MAX_ROUNDS, RemlEstimator
 from pygamsel.fitting.reml.partitioned import PartitionedEstimator
@@ -65,5 +65,5 @@ class Reml(Method):
         kind = PartitionedEstimator if isinstance(design, PartitionedDesign) else kind
         estimator = kind(self.tune, self.gamma, self.unconditional, self.max_iter)
         if design.family.name == "tweedie" and design.family.estimates_shape:
-            return at_best_power(design, lambda shaped: estimator.fit(shaped, runtime))
+            return PowerEstimator(**asdict(estimator)).fit(design, runtime)
         return estimator.fit(design, runtime)

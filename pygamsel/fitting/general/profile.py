@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import minimize_scalar
 
 from pygamsel.design import Design
 from pygamsel.design.correlation import Lags, whiten
+from pygamsel.errors import GAMError
 from pygamsel.families import Tweedie
 from pygamsel.families.tweedie import POWERS
 from pygamsel.fitting.estimate import Estimate
+from pygamsel.fitting.reml.estimator import RemlEstimator
 from pygamsel.fitting.reml.refit import pilot
-from pygamsel.fitting.uncertainty import Normal
+from pygamsel.fitting.reml.verdicts import Weighing
+from pygamsel.fitting.runtime import Runtime
 
 _POWER_TOLERANCE = 1e-3
 _MAX_FISHER_Z = 4.0  # a correlation of 0.9993
@@ -22,31 +26,22 @@ _Z_TOLERANCE, _PILOT_Z_TOLERANCE = 1e-4, 0.02
 _PILOT_CURVES = 8  # columns of a selected curve, in a pilot for another method
 
 
-def at_best_power(design: Design, fit: Callable[[Design], Estimate]) -> Estimate:
+@dataclass(frozen=True)
+class PowerEstimator(RemlEstimator):
     """Tweedie's power and scale are estimated together, so the scale is REML's, not Pearson's."""
-    scales = {}
 
-    def at(power: float) -> Design:
-        return replace(design, family=Tweedie(power, design.family.link))
+    def fit(self, design: Design, runtime: Runtime) -> Estimate:
+        if self.tune not in ("reml", "ml"):
+            raise GAMError('Estimating the power needs tune="reml" or "ml". Or give the power.')
 
-    def criterion(power: float) -> float:
-        optimum = pilot(at(power))
-        scales[power] = optimum.scale
-        return optimum.value
+        def at(power: float) -> Design:
+            return design.with_family(Tweedie(power, design.family.link))
 
-    power = _minimiser(criterion, POWERS, _POWER_TOLERANCE)
-    estimate = fit(at(power))
-    normal, smoothing = estimate.uncertainty, estimate.smoothing
-    ratio = float(scales[power] / estimate.scale)
-    assert isinstance(normal, Normal) and estimate.block_sd is not None
-    return replace(
-        estimate,
-        family=at(power).family,
-        scale=scales[power],
-        block_sd=estimate.block_sd * np.sqrt(ratio),
-        smoothing=smoothing and replace(smoothing, sd=tuple(x * ratio**0.5 for x in smoothing.sd)),
-        uncertainty=replace(normal, root=normal.root * np.sqrt(ratio), extra=normal.extra * ratio),
-    )
+        best = at(_minimiser(lambda power: pilot(at(power)).value, POWERS, _POWER_TOLERANCE))
+        return replace(super().fit(best, runtime), family=best.family)
+
+    def _estimate(self, design: Design, weighing: Weighing, rotation: sparse.csr_array) -> Estimate:
+        return super()._estimate(design, replace(weighing, scale=weighing.optimum.scale), rotation)
 
 
 def best_correlation(design: Design, lags: Lags, *, roughly: bool) -> float:
