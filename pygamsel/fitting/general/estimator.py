@@ -17,7 +17,6 @@ from pygamsel.fitting.reml.criteria import Point
 from pygamsel.fitting.reml.estimator import RemlEstimator
 from pygamsel.fitting.reml.outer import Optimum
 from pygamsel.fitting.reml.parameters import diagonalise
-from pygamsel.fitting.reml.verdicts import Weighing
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE
 from pygamsel.fitting.uncertainty import Normal
@@ -57,7 +56,7 @@ class GeneralEstimator(RemlEstimator):
         is_smooth_mean = design.n_predictors == 1 and len(merged.blocks) > 1
         is_steadied = irls.observed and is_smooth_mean and not isinstance(irls.family, Categorical)
         reported = _with_expected_information(optimum) if is_steadied else optimum
-        estimate = self._estimate(merged, Weighing.at(reported), rotation)
+        estimate = self._estimate(merged, reported, rotation)
         if irls.family.estimates_shape:
             constants = Constants(irls, optimum.point)
             estimate = _with_constants(estimate, rotation @ constants.jacobian, constants.root)

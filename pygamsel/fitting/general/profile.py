@@ -16,6 +16,7 @@ from pygamsel.families import Tweedie
 from pygamsel.families.tweedie import POWERS
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.reml.estimator import RemlEstimator
+from pygamsel.fitting.reml.outer import Optimum
 from pygamsel.fitting.reml.refit import pilot
 from pygamsel.fitting.reml.verdicts import Weighing
 from pygamsel.fitting.runtime import Runtime
@@ -40,8 +41,15 @@ class PowerEstimator(RemlEstimator):
         best = at(_minimiser(lambda power: pilot(at(power)).value, POWERS, _POWER_TOLERANCE))
         return replace(super().fit(best, runtime), family=best.family)
 
-    def _estimate(self, design: Design, weighing: Weighing, rotation: sparse.csr_array) -> Estimate:
-        return super()._estimate(design, replace(weighing, scale=weighing.optimum.scale), rotation)
+    def _estimate(
+        self,
+        design: Design,
+        optimum: Optimum,
+        rotation: sparse.csr_array,
+        weighing: Weighing | None = None,
+    ) -> Estimate:
+        weighing = replace(weighing or Weighing.at(optimum), scale=optimum.scale)
+        return super()._estimate(design, optimum, rotation, weighing)
 
 
 def best_correlation(design: Design, lags: Lags, *, roughly: bool) -> float:
