@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -25,8 +26,8 @@ from pygamsel.fitting.sampling.summary import judge, summarise
 _WORK_A_CHAIN, _FEWEST_SWEEPS, _MOST_SWEEPS, _COSTLY_SWEEP = 4e10, 1000, 32_000, 1e8
 # Chains grow by their shortfall, with a margin. If that is slight, the draws so far are kept.
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH, _SLIGHT_SHORTFALL = 1.15, 1.3, 3, 4
-_TRIAL_GROWTH = 2  # where a new kind of step has just come in
-_HOPELESS = 3  # times the limit: chains that would need more stop at a quarter of it
+_TRIAL_GROWTH, _SETTLING_SWEEPS = 2, 30  # where a new kind of step, or a wider prior, has come in
+_HOPELESS = 3  # times the limit: chains that would need more stop from a tenth of it on
 
 
 @dataclass(frozen=True)
@@ -137,31 +138,43 @@ class SamplingMethod(Method):
             advance = partial(run_round, sampler, runtime=runtime, tick=tick)
             while discarded := sampler.warm_up(chains):
                 chains = advance(chains, *sampler.warm_up_draws(discarded))
+
+            def with_room(chains: list[Chain]) -> list[Chain]:
+                while sampler.make_room(chains := advance(chains, 1, _SETTLING_SWEEPS)):
+                    pass
+                return chains
+
             if thin > 1:
                 chains = advance(chains, draws, max(thin // 4, 1))
                 slowness = judge(sampler, chains, reported).slowness
                 sampler.retune(chains)
-                sampler.attend(chains, slowness, False)
+                if sampler.attend(chains, slowness, False) | sampler.make_room(chains):
+                    chains = with_room(chains)
             chains = advance(chains, draws, thin)
             while True:
                 convergence, sweeps = judge(sampler, chains, reported), chains[0].record.sweeps
+                most = self._lengths(sampler)[1]  # since a sweep may have become dearer
                 shortfall, limit = convergence.shortfall(self.target_ess), most * draws
-                is_hopeless = 4 * sweeps >= limit and sweeps * shortfall > _HOPELESS * limit
-                if sweeps >= limit or shortfall <= 1 or (is_hopeless and not self.max_sweeps):
+                is_hopeless = (
+                    sweeps > max(2 * draws, limit / 10) and sweeps * shortfall > _HOPELESS * limit
+                )
+                if sweeps >= limit or (is_hopeless and not self.max_sweeps):
+                    break
+                was_cramped = sampler.make_room(chains)
+                if shortfall <= 1 and not was_cramped:
                     break
                 growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
                 if is_far := shortfall > _SLIGHT_SHORTFALL or not sampler.joins_rounds:
                     sampler.retune(chains)
-                if sampler.attend(chains, convergence.slowness, is_far) and is_far:
-                    growth = _TRIAL_GROWTH
-                if is_far:
-                    chains = advance(chains, draws, min(math.ceil(sweeps * growth / draws), most))
+                is_new = sampler.attend(chains, convergence.slowness, is_far)
+                if was_cramped or (is_new and is_far):
+                    chains, growth = with_room(chains), min(growth, _TRIAL_GROWTH)
+                if was_cramped or is_far:
+                    thin = min(math.ceil(sweeps * growth / draws), self._lengths(sampler)[1])
+                    chains = advance(chains, draws, thin)
                 else:
                     more = min(round(sweeps * (min(growth, 2) - 1)), limit - sweeps)
-                    thin, earlier = max(more // draws, 1), [chain.record for chain in chains]
-                    chains = advance(chains, math.ceil(more / thin), thin)
-                    for chain, record in zip(chains, earlier, strict=True):
-                        chain.record = record.followed_by(chain.record)
+                    chains = _prolonged(chains, advance, more, draws)
         estimate = sampler.finish(summarise(sampler, chains, convergence, reported), chains)
         return Run(estimate, chains, convergence, sweeps)
 
@@ -177,3 +190,13 @@ class SamplingMethod(Method):
         limit = self.max_sweeps or int(affordable)
         draws = min(self.draws, limit)
         return draws, limit // draws
+
+
+def _prolonged(
+    chains: list[Chain], advance: Callable[..., list[Chain]], sweeps: int, draws: int
+) -> list[Chain]:
+    thin, earlier = max(sweeps // draws, 1), [chain.record for chain in chains]
+    chains = advance(chains, math.ceil(sweeps / thin), thin)
+    for chain, record in zip(chains, earlier, strict=True):
+        chain.record = record.followed_by(chain.record)
+    return chains

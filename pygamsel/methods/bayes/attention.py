@@ -40,13 +40,15 @@ class Attention:
     def direct(
         self, kernel: BlockKernel, positions: Sequence[Position], slowness: np.ndarray, is_far: bool
     ) -> bool:
-        """Give the kernel a collapsed update if that would pay, and return whether it is its first.
+        """Damp slow units, and collapse around them if that pays. Return whether that is new.
 
         The positions show how large models are. Chains that are far too short double the effort.
         """
         units, approximation = kernel.prior.unit_starts, kernel.approximation
         times = np.maximum.reduceat(slowness, units[:-1]) * ~np.isnan(kernel.overlap.diagonal())
         if approximation.squares is None:  # where a unit can be slow all by itself
+            is_slow = np.repeat(times > _SLOW, np.diff(units))
+            kernel.is_damped = kernel.is_damped | (is_slow & ~kernel.prior.is_random_effect)
             times *= (kernel.overlap > _COLLINEAR).any(axis=1)
         self.weights = np.maximum(times / max(times.max(), 1), self.weights / 2)
         is_first, old = not self.effort, kernel.neighbourhoods

@@ -26,6 +26,8 @@ from pygamsel.methods.bayes.state import (
     Visits,
     Work,
 )
+from pygamsel.methods.bayes.updates.collapsed import update_collapsed
+from pygamsel.methods.bayes.updates.damped import update_damped
 
 STEEP = 0.4  # the share of the intercept model's information below which rows nearly separate
 # Of the unit proposals: beside a summary, and without one, where they are draws from the prior
@@ -56,6 +58,7 @@ class BlockKernel(Sampler):
     approximation: Approximation
     prior: Prior
     period: np.ndarray  # a unit is updated once in so many sweeps
+    is_damped: np.ndarray  # a block: it also takes short steps
     is_greedy = False
     summarises = True  # it may keep most rows as cross-products
 
@@ -97,9 +100,14 @@ class BlockKernel(Sampler):
         return work
 
     def steps(self) -> Sequence[list[sweep.Step]]:
-        approximation, collapses = self.approximation, self.neighbourhoods.rate > 0
+        approximation = self.approximation
+        wanted = {
+            update_damped: self.is_damped.any() and not approximation.likelihood.is_least_squares,
+            update_collapsed: self.neighbourhoods.rate > 0,
+        }
         stretches = approximation.sees_all_rows and self._is_steep
-        return sweep.indicator_steps(approximation, self.groups, collapses, stretches)
+        extra = [step for step, is_wanted in wanted.items() if is_wanted]
+        return sweep.indicator_steps(approximation, self.groups, extra, stretches)
 
     def start(self, rng: np.random.Generator) -> ChainState:
         """The empty model."""
@@ -138,6 +146,7 @@ class BlockKernel(Sampler):
             visits=Visits(
                 state.order,
                 self.period,
+                self.is_damped,
                 number,
                 is_backward,
                 is_loose,

@@ -66,7 +66,9 @@ def find_neighbourhoods(
     core, size = int(np.sum(cores)), sizes.sum()
     typical = core / max(int(np.count_nonzero(cores)), 1)
     is_widespread = attention.sum() ** 2 / (attention @ attention) > _MANY_SLOW
-    moves_all = core < (_SMALL_CORE if is_widespread or was_widespread else _TINY_CORE)
+    moves_all = core < (
+        _SMALL_CORE * (1 + was_widespread) if is_widespread or was_widespread else _TINY_CORE
+    )
     active = sum(map(len, signals))
     if moves_all:
         products, move = core**3 / 3, core**2 * (typical + 3) / 4 + _MOVE_OVERHEAD

@@ -87,6 +87,7 @@ class BlockSampler(BlockKernel):
     def _begin(self, rounds: list[Round]) -> None:
         self.rounds, self.neighbourhoods = rounds, Neighbourhoods()
         self.period = np.ones(len(self.prior.unit_starts) - 1, np.int64)
+        self.is_damped = np.zeros(len(self.design.blocks), bool)
         self.attention = Attention(np.zeros(len(self.period)))
 
     def continued(self, make_prior: MakePrior, chains: Sequence[Chain]) -> BlockSampler:
@@ -109,7 +110,7 @@ class BlockSampler(BlockKernel):
         if len(chains) * chains[0].record.sweeps >= _SWEEPS_TO_JUDGE:
             self.rest_idle_units(chains)
         if self.approximation.squares is not None:
-            return SETTLING.sweeps if self._extend_grid(chains) else 0
+            return SETTLING.sweeps if self.make_room(chains) else 0
         return self._begin_round(chains) if self.rounds else 0
 
     def warm_up_draws(self, sweeps: int) -> tuple[int, int]:
@@ -121,8 +122,6 @@ class BlockSampler(BlockKernel):
         if self.approximation.squares is None:
             self.approximation = rescaled(self.approximation, chains, with_units=False)
             self._freeze_weights(chains, next_centre(self.approximation, chains, None), Round(0))
-        if self.approximation.squares is not None or is_location(self.design.family):
-            self._extend_grid(chains)
 
     def finish(self, estimate: Estimate, chains: Sequence[Chain]) -> Estimate:
         plan = self.approximation.plan if isinstance(self.approximation, Summarised) else None
@@ -166,8 +165,10 @@ class BlockSampler(BlockKernel):
                 self._bring_into_range(chain.state.position)
         return coming.sweeps
 
-    def _extend_grid(self, chains: Sequence[Chain]) -> bool:
-        """Make room for larger effects where the noise is tiny, or collinear lines cancel."""
+    def make_room(self, chains: Sequence[Chain]) -> bool:
+        """Extend the grid of sizes where the noise is tiny, or collinear lines cancel."""
+        if self.approximation.squares is None and not is_location(self.design.family):
+            return False
         least_variance = min(chain.state.hyper.noise_variance[0] for chain in chains)
         ratio = self.approximation.response_sd / (
             self.approximation.noise_sd * np.sqrt(least_variance)
@@ -177,12 +178,16 @@ class BlockSampler(BlockKernel):
             x.size_index[(self.prior.slab == PLAIN) & (x.indicator == IN)].max(initial=0)
             for x in positions
         )
-        at_top = 0 < highest == self.prior.n_sizes[PLAIN] - 1 and self.top < _HIGHEST_TOP
+        at_top = 0 < highest >= self.prior.n_sizes[PLAIN] - 2 and self.top < _HIGHEST_TOP
         if 2 * ratio <= self.top and not at_top:
             return False
         self.top = max(6 * ratio, _TOP_GROWTH * self.top if at_top else 0)
-        self.prior = self.make_prior(self.approximation, self.top)
+        self.prior, neighbourhoods = (
+            self.make_prior(self.approximation, self.top),
+            self.neighbourhoods,
+        )
         self.prepare()
+        self.neighbourhoods = neighbourhoods
         return True
 
     def _bring_into_range(self, position: Position) -> None:

@@ -96,6 +96,7 @@ class Visits(NamedTuple):
 
     order: np.ndarray
     period: np.ndarray  # a unit is updated once in so many sweeps
+    is_damped: np.ndarray  # a block: it also takes short steps
     sweep: np.ndarray  # the number of the present sweep, as its one entry
     is_backward: np.ndarray  # likewise: everything is visited in reverse
     is_loose: np.ndarray  # likewise: the present proposal ignores the exact rows
@@ -140,6 +141,7 @@ class Expectations(NamedTuple):
 class UnitSpace(NamedTuple):
     rotated_score: np.ndarray  # powers x columns: `score_at_zero`, rotated as in `Curvature`
     vector: np.ndarray  # (columns,): for one loop at a time
+    old: np.ndarray  # likewise
     components: np.ndarray  # a row for each block of the unit: posterior weights, up to a factor
 
 
@@ -244,7 +246,10 @@ class Work(NamedTuple):
             np.arange(len(design.blocks)),
             np.zeros(size),
             UnitSpace(
-                np.zeros_like(prior.column_sd), np.zeros(size), np.zeros((2, _MAX_COMPONENTS))
+                np.zeros_like(prior.column_sd),
+                np.zeros(size),
+                np.zeros(size),
+                np.zeros((2, _MAX_COMPONENTS)),
             ),
             GroupSpace(
                 columns=np.zeros(size, np.int64),

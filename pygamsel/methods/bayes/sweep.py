@@ -17,6 +17,7 @@ from pygamsel.fitting.sampling.dispersion import is_drawn
 from pygamsel.methods.bayes.groups import Groups
 from pygamsel.methods.bayes.state import Context
 from pygamsel.methods.bayes.updates.collapsed import update_collapsed
+from pygamsel.methods.bayes.updates.damped import update_damped
 from pygamsel.methods.bayes.updates.group import update_groups
 from pygamsel.methods.bayes.updates.hyperparameters import update_hyperparameters
 from pygamsel.methods.bayes.updates.noise import (
@@ -38,6 +39,7 @@ OCCASIONAL_STEPS = (
     open_transition,
     close_transition,
     update_collapsed,
+    update_damped,
     update_stretch,
     update_levels,
     update_constants,
@@ -45,10 +47,10 @@ OCCASIONAL_STEPS = (
 
 
 def indicator_steps(
-    approximation: Approximation, groups: Groups, is_collapsing: bool, is_stretching: bool
+    approximation: Approximation, groups: Groups, extra: list[Step], is_stretching: bool
 ) -> tuple[list[Step], list[Step]]:
     """The sweep of `method="bayes"`, forwards and backwards. Only a transition runs backwards."""
-    moves = coefficient_steps(approximation, groups) + [update_collapsed] * is_collapsing
+    moves = coefficient_steps(approximation, groups) + extra
     if any(block.indexed for block in approximation.design.blocks):
         moves.append(update_level_variances)
 

@@ -222,9 +222,9 @@ def collapse(sampler, moves_all):
         (Gaussian(), "rows", "collapse all"),
         (Binomial("probit"), "rows", "stretch"),
         (Binomial(), "summary", "collapse some, stretch"),
-        (Poisson(), "both", ""),
+        (Poisson(), "both", "damp"),
         (Binomial("cloglog"), "both", "collapse all, stretch"),
-        (Gamma(), "rows", ""),
+        (Gamma(), "rows", "damp"),
         (NegativeBinomial(), "both", ""),
         (Gaussian("log"), "rows", ""),
         (Cox(), "rows", ""),
@@ -237,6 +237,7 @@ def test_sweeps_keep_the_joint_distribution(family, route, extra, monkeypatch):
     rng = np.random.default_rng(1)
     sampler = small_sampler(frozen_sampler(Bayes(), family, rng, route))
     assert len(sampler.groups.rate) >= 4
+    sampler.is_damped = ~sampler.prior.is_random_effect & ("damp" in extra)
     if extra.startswith("collapse"):
         collapse(sampler, moves_all="all" in extra)
     check_joint_distribution(sampler, rng)

@@ -45,6 +45,10 @@ def update_units(context: Context, rng: np.random.Generator) -> None:
             # A Gibbs step has left conditional expectations. Otherwise the draw itself serves.
             if not context.likelihood.is_least_squares:
                 note_draw(context, blocks)
+        else:  # an earlier mean would no longer cancel those of collinear units
+            first, stop = context.columns.starts[blocks[0]], context.columns.starts[blocks[-1] + 1]
+            own = window(context.expectations.coef, first, stop)
+            copy(window(context.position.coef, first, stop), own)
 
 
 @inner
@@ -127,7 +131,7 @@ def _weigh_block(
     """
     prior, starts, slab = context.prior, context.columns.starts, context.prior.slab[block]
     n_sizes, table = prior.n_sizes[slab], curvature.posterior_variances
-    _set_scores(context, curvature, block, at)
+    set_scores(context, curvature, block, at)
     components = window(context.work.unit.components[slot], 0, n_sizes * prior.n_powers[slab])
     copy(window(curvature.log_occam_factors[block], 0, len(components)), components)
     half_precision = 0.5 / context.hyper.noise_variance[0]
@@ -174,7 +178,7 @@ def _log_bayes_factor(
 
 
 @inner
-def _set_scores(context: Context, curvature: Curvature, block: int, at: Position) -> None:
+def set_scores(context: Context, curvature: Curvature, block: int, at: Position) -> None:
     """The block's score and score at zero under `at`, and the latter rotated for each power."""
     prior, starts = context.prior, context.columns.starts
     coef, score = segment(at.coef, starts, block), segment(at.score, starts, block)
