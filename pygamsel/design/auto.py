@@ -11,7 +11,8 @@ from pygamsel.families.lookup import as_family
 from pygamsel.formula import Factor, FormulaSpec, ModelFrame, Numeric, TermSpec
 from pygamsel.formula.parse.syntax import parse_formula
 
-MAX_LEAST_COUNT = 10  # whole numbers that never come this near zero are taken for measurements
+# Whole numbers are taken for measurements, such as prices, unless so many are small but not zero.
+SMALL_COUNT, MIN_SMALL_SHARE = 10, 0.02
 MIN_COUNT_DISPERSION = 0.7  # variance over mean; ratings on a short scale have less
 MAX_TIED_SHARE = 0.25  # with more rows on one value, a robust fit would settle on that value
 MIN_ZERO_SHARE = 0.1  # of amounts, from which zeros are a part of their own
@@ -77,7 +78,10 @@ def _number(y: np.ndarray, frame: ModelFrame) -> tuple[str, str, str]:
         virtue = "the quasi-binomial, which estimates the dispersion"
         return "quasibinomial", "is a proportion that reaches 0 or 1", virtue
     has_exposure = bool(frame.offset.any())
-    looks_counted = low <= MAX_LEAST_COUNT and y.var() >= MIN_COUNT_DISPERSION * y.mean()
+    has_small = np.count_nonzero(
+        (y > 0) & (y <= SMALL_COUNT)
+    ) >= MIN_SMALL_SHARE * np.count_nonzero(y)
+    looks_counted = has_small and y.var() >= MIN_COUNT_DISPERSION * y.mean()
     if is_whole and low >= 0 and (has_exposure or looks_counted):
         virtue = "the negative binomial, which allows for overdispersion"
         return "negative_binomial", "looks like a count", virtue

@@ -21,6 +21,7 @@ RESPONSES = {
     "rare counts": (RNG.poisson(0.4, N), "negative_binomial"),
     "ratings": (1 + RNG.binomial(4, 0.5, N), "gaussian"),
     "claims": (COUNTS // 3 * np.exp(NOISE), "tweedie"),
+    "whole dollars owed": (np.round(500 * np.maximum(NOISE + 1, 0)), "tweedie"),
     "flags": (NOISE > 0, "binomial"),
     "zeros and ones": (1.0 * (NOISE > 0), "binomial"),
     "two labels": (np.where(NOISE > 0, "yes", "no"), "binomial"),

@@ -203,3 +203,12 @@ def test_compare_scores_the_held_out_likelihood():
     found = compare("y ~ s(x)", data, "auto", ["reml"], folds=3, n_jobs=1)
     in_sample = found.fits["reml"].deviance / 300
     assert in_sample < found.scores["loss"].iloc[0] < 1.15 * in_sample
+
+
+@pytest.mark.parametrize("formulas", [["y ~ sel(.)", "zero ~ sel(.)"], ["y ~ x", "zero ~ z"]])
+def test_zeros_that_need_no_inflation_give_the_plain_fit(formulas):
+    rng, data = np.random.default_rng(3), rows("normal", 600)
+    data["y"] = rng.binomial(4, expit(data.x / 3 - 1))  # fewer zeros than any such count has
+    fit, plain = gam(formulas, data, "zinb", "reml"), gam(formulas[0], data, "nb", "reml")
+    assert fit.converged and fit.predict(data, "zero").mean() < 0.02
+    assert_allclose(fit.fittedvalues, plain.fittedvalues, rtol=0.05)

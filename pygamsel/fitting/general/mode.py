@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack
 
-from pygamsel.families.general.base import GeneralFamily
+from pygamsel.families.general.base import GeneralFamily, Prior
 from pygamsel.fitting.reml.criteria import Point
 from pygamsel.fitting.solvers.irls import Irls, Quadratic
 from pygamsel.numerics.gram import Gram
@@ -26,9 +26,13 @@ class GeneralIrls(Irls):
 
     W is the observed information if `observed`, and otherwise the expected. `tilt` is a slope
     that is taken off the score, so that the mode is that of l(b) - tilt'b.
+
+    `prior` is one for the intercepts, which is taken as normal and spread over the rows. It
+    keeps a share of zeros that the data do not need from falling for ever.
     """
 
     tilt: np.ndarray | float = 0.0
+    prior: Prior | None = None
 
     @property
     def family(self) -> GeneralFamily:
@@ -49,7 +53,17 @@ class GeneralIrls(Irls):
     def weights(self, eta: np.ndarray) -> np.ndarray:
         family = self.family
         curvature = family.observed_information if self.observed else family.information
-        return curvature(self.design.response, eta)
+        weights = curvature(self.design.response, eta)
+        return weights + np.diag(self._precisions[:, 0])[:, :, None]
+
+    @property
+    def _precisions(self) -> np.ndarray:
+        """Of the prior, for each row: predictors x 1."""
+        spread = self.prior.spread if self.prior else np.full(self.design.n_predictors, np.inf)
+        return np.asarray(spread[:, None] ** -2 / self.design.n)
+
+    def _departures(self, eta: np.ndarray) -> np.ndarray:
+        return self.family.split(eta) - (self.prior.centre[:, None] if self.prior else 0)
 
     def leverages(self, point: Point) -> np.ndarray:
         """Each row's X V X', over the columns that the criterion integrates: as the weights."""
@@ -74,6 +88,7 @@ class GeneralIrls(Irls):
     def deviance(self, eta: np.ndarray) -> float:
         with np.errstate(all="ignore"):
             total = -2 * self.family.log_likelihoods(self.design.response, eta, 1.0).sum()
+            total += np.sum(self._precisions * self._departures(eta) ** 2)
         return float(total) if np.isfinite(total) else np.inf
 
     def predictor(self, coef: np.ndarray) -> np.ndarray:
@@ -81,6 +96,7 @@ class GeneralIrls(Irls):
 
     def score(self, eta: np.ndarray) -> np.ndarray:
         scores = self.family.rows(self.design.response, eta)[1]
+        scores = scores - self._precisions * self._departures(eta)
         return self.scores(scores.ravel()) - self.tilt
 
     def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
@@ -98,7 +114,8 @@ class GeneralIrls(Irls):
         """Whether to trust Laplace's approximation: near a saddle log|A| falls without bound."""
         if not self.observed:
             return True
-        expected = replace(self, observed=False).gram(model.eta)
+        prior = self.family.intercept_prior(self.design.response)
+        expected = replace(self, observed=False, prior=prior).gram(model.eta)
         gram = model.gram - Gram(_LEAST_SHARE * expected.rows, _LEAST_SHARE * expected.tail)
         kept = np.flatnonzero(np.isfinite(penalty[: gram.head_size]))
         tail, border = gram.tail + penalty[gram.head_size :], gram.border[kept]

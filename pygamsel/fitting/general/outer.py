@@ -75,6 +75,7 @@ class GeneralOuterIteration:
         """`design` has the fixed columns of all predictors in its first block."""
         is_wide = WideGeneralIrls.suits(design)
         irls = WideGeneralIrls.of(design) if is_wide else GeneralIrls(design, observed=False)
+        irls = replace(irls, prior=irls.family.intercept_prior(design.response))
         model = irls.at_null()
         low, rho, high = self.penalties.landmarks(model.gram.diagonal, design.n)
         is_crowded = is_wide or (_has_scale_predictor(design) and 2 * design.size > design.n)
