@@ -17,6 +17,8 @@ MIN_COUNT_DISPERSION = 0.7  # variance over mean; ratings on a short scale have 
 MAX_TIED_SHARE = 0.25  # with more rows on one value, a robust fit would settle on that value
 MIN_ZERO_SHARE = 0.1  # of amounts, from which zeros are a part of their own
 MIN_ROWS_FOR_SCALE = 50
+# With fewer rows for each term, a robust fit can pass through most and call the rest outliers.
+ROWS_A_TERM_FOR_TAILS, ROWS_A_TERM_FOR_SCALE = 2, 5
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,11 @@ def choose(frame: ModelFrame, *, is_correlated: bool) -> Choice:
         name, kind, virtue = "gaussian", "is a number", "normal errors, which AR1 needs"
     if name == "negative_binomial" and any(x.response_text == "zero" for x in frame.further):
         name, virtue = "zero_inflated_negative_binomial", f"{virtue}, with further zeros"
-    has_room = len(frame.kept) >= MIN_ROWS_FOR_SCALE and not frame.further
+    rows, terms = len(frame.kept), len(frame.spec.terms)
+    if name == "t" and rows < ROWS_A_TERM_FOR_TAILS * terms:
+        name, kind = "gaussian", f"is a number with {rows} rows for {terms} terms"
+        virtue = "normal errors, since too few rows are left to learn their tails from"
+    has_room = rows >= max(MIN_ROWS_FOR_SCALE, ROWS_A_TERM_FOR_SCALE * terms) and not frame.further
     if name in ("t", "beta") and has_room and (scale := _scale_formula(frame)).terms:
         frame = replace(frame, further=(scale,))
         virtue += ", and a spread that may change with the covariates"

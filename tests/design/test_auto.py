@@ -78,3 +78,12 @@ def test_the_summary_gives_a_call_that_does_the_same(formula, scale):
     formulas = ast.literal_eval(said.split("that is gam(")[1].split(", data, family='t')")[0])
     assert formulas == fit.formula == [formula, f"scale ~ {scale}"]
     np.testing.assert_allclose(gam(formulas, data, "t", "reml").predict(), fit.predict())
+
+
+@pytest.mark.parametrize(
+    ("rows", "name", "count"), [(59, "gaussian", 1), (149, "t", 1), (150, "t", 2)]
+)
+def test_few_rows_for_each_term_get_a_plainer_model(rows, name, count):
+    data = pd.DataFrame(RNG.normal(size=(rows, 31))).add_prefix("x")
+    family = GAM("x0 ~ .", data, "auto").family
+    assert (family.name, len(family.predictors)) == (name, count)

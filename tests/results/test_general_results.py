@@ -205,7 +205,7 @@ def test_compare_scores_the_held_out_likelihood():
     assert in_sample < found.scores["loss"].iloc[0] < 1.15 * in_sample
 
 
-@pytest.mark.parametrize("formulas", [["y ~ sel(.)", "zero ~ sel(.)"], ["y ~ x", "zero ~ z"]])
+@pytest.mark.parametrize("formulas", [["y ~ sel(x)", "zero ~ sel(.)"], ["y ~ x", "zero ~ z"]])
 def test_zeros_that_need_no_inflation_give_the_plain_fit(formulas):
     rng, data = np.random.default_rng(3), rows("normal", 600)
     data["y"] = rng.binomial(4, expit(data.x / 3 - 1))  # fewer zeros than any such count has
