@@ -12,10 +12,10 @@ import numpy as np
 
 from pygamsel.numerics.columns import add_multiple, dot, fill
 from pygamsel.numerics.elementary import log
-from pygamsel.numerics.jit import ieee, inner, window
+from pygamsel.numerics.jit import ZERO, ieee, inner, window
 from pygamsel.numerics.products import add_rows
 
-_FEW_COLUMNS, _STRIP = 2, 8  # that are appended one by one, and the rows of a step in that
+_STRIP = 16  # entries that one step of a substitution finds
 
 
 class Factor(NamedTuple):
@@ -33,19 +33,19 @@ class Factor(NamedTuple):
 
 
 @inner
-def subtract_rows(factor: Factor, i: int, last: int, first: int, stop: int) -> None:
-    """Take from row i, from column `first` on, what the rows before `last` account for."""
-    rows, column = factor.rows, window(factor.column, 0, last)
-    for j in range(last):
-        column[j] = -rows[j, i]
-    add_rows(column, rows, first, rows.shape[1], window(rows[i], first, stop))
+def subtract_rows(factor: Factor, i: int, first: int, last: int, stop: int) -> None:
+    """Take from row i, up to column `stop`, what the rows from `first` to `last` account for."""
+    rows, column = factor.rows, window(factor.column, 0, last - first)
+    for j in range(len(column)):
+        column[j] = -rows[first + j, i]
+    add_rows(column, rows, first * rows.shape[1] + i, rows.shape[1], window(rows[i], i, stop))
 
 
 @inner
 def eliminate(factor: Factor, first: int, last: int, stop: int) -> None:
     """Turn these rows of the matrix into rows of its factor. They end before column `stop`."""
     for i in range(first, last):
-        subtract_rows(factor, i, i, i, stop)
+        subtract_rows(factor, i, first, i, stop)
         row = window(factor.rows[i], i, stop)
         pivot = ieee.sqrt(max(row[0], 1.0))  # rounding must not take it below the prior's
         _scale(row, 1 / pivot)
@@ -53,40 +53,78 @@ def eliminate(factor: Factor, first: int, last: int, stop: int) -> None:
 
 
 @inner
-def append(factor: Factor, size: int, curvature: np.ndarray, scores: np.ndarray) -> None:
-    """Grow to this size. `places` and `prior_sd` must already describe the new columns."""
+def append(
+    factor: Factor, size: int, curvature: np.ndarray, scores: np.ndarray, spare: np.ndarray
+) -> None:
+    """Grow to this size. `places` and `prior_sd` must already describe the new columns.
+
+    Here and below, `spare` has a row for each column that comes or goes, and one more.
+    """
     rows, old, places, sd = factor.rows, factor.size[0], factor.places, factor.prior_sd
+    solution = window(spare[size - old], 0, old)
     for i in range(old):
-        rows[i, size] = rows[i, old]
+        solution[i] = rows[i, size] = rows[i, old]
     for j in range(old, size):
-        source = curvature[places[j]]
-        for i in range(j + 1):
-            rows[i, j] = sd[i] * sd[j] * source[np.uint64(places[i])]
-        rows[j, j], rows[j, size] = rows[j, j] + 1, sd[j] * scores[places[j]]
-    if size - old > _FEW_COLUMNS:
+        own, source = window(spare[j - old], 0, old), curvature[places[j]]
         for i in range(old):
-            subtract_rows(factor, i, i, old, size)
-            _scale(window(rows[i], old, size), 1 / rows[i, i])
-    else:
-        for j in range(old, size):
-            _substitute(factor, j)
+            own[i] = -sd[i] * sd[j] * source[np.uint64(places[i])]
+        _substitute(factor, own, ZERO)
+        for i in range(old):
+            rows[i, j] = own[i]
+        for i in range(old, j + 1):
+            rows[i, j] = sd[i] * sd[j] * source[places[i]] + (i == j) - dot(own, spare[i - old])
+        rows[j, size] = sd[j] * scores[places[j]] - dot(own, solution)
     eliminate(factor, old, size, size + 1)
     factor.size[0] = size
 
 
 @inner
-def _substitute(factor: Factor, j: int) -> None:
-    """Solve for a new column's entries in the old rows."""
-    rows, column = factor.rows, window(factor.column, 0, factor.size[0])
-    for i in range(len(column)):
-        column[i] = -rows[i, j]
-    for first in range(0, len(column), _STRIP):
-        stop = min(first + _STRIP, len(column))
-        add_rows(window(column, 0, first), rows, first, rows.shape[1], window(column, first, stop))
+def truncate(factor: Factor, size: int) -> None:
+    """Undo `append`."""
+    rows, old = factor.rows, factor.size[0]
+    for i in range(size):
+        rows[i, size] = rows[i, old]
+    factor.size[0] = size
+
+
+@inner
+def _substitute(factor: Factor, vector: np.ndarray, start: int) -> None:
+    """Solve R'x = -vector in place, where the entries before `start` are zero."""
+    rows, stride = factor.rows, factor.rows.shape[1]
+    for first in range(start, len(vector), _STRIP):
+        stop = min(first + _STRIP, len(vector))
+        known, strip = window(vector, start, first), window(vector, first, stop)
+        add_rows(known, rows, start * stride + first, stride, strip)
         for i in range(first, stop):
-            rows[i, j] = column[i] = -column[i] / rows[i, i]
-            for later in range(i + 1, stop):
-                column[later] += column[i] * rows[i, later]
+            entry = vector[i] = -vector[i] / rows[i, i]
+            add_multiple(entry, window(rows[i], i + 1, stop), window(vector, i + 1, stop))
+
+
+@inner
+def log_evidence_of_loss(
+    factor: Factor, is_gone: np.ndarray, noise_variance: float, spare: np.ndarray
+) -> float:
+    """What `log_evidence` would gain without these columns; the factor stays as it is.
+
+    That is Savage and Dickey's ratio: the posterior density of their coefficients at zero, over
+    the prior's. Gram-Schmidt on those rows of R's inverse gives it one coefficient at a time.
+    """
+    size, solution, lost, total = factor.size[0], factor.column, ZERO, 0.0
+    for j in range(size):
+        solution[j] = factor.rows[j, size]
+    for j in range(size):
+        if is_gone[j]:
+            own = window(spare[lost], 0, size)
+            fill(own, 0.0)
+            own[j] = -1.0
+            _substitute(factor, own, j)
+            for earlier in range(lost):
+                add_multiple(-dot(own, spare[earlier]), window(spare[earlier], 0, size), own)
+            length = ieee.sqrt(dot(own, own))
+            _scale(own, 1 / length)
+            total -= log(length) + dot(own, solution) ** 2 / (2 * noise_variance)
+            lost += 1
+    return total
 
 
 @inner

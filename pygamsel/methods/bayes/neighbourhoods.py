@@ -71,7 +71,7 @@ def find_neighbourhoods(
     )
     active = sum(map(len, signals))
     if moves_all:
-        products, move = core**3 / 3, core**2 * (typical + 3) / 4 + _MOVE_OVERHEAD
+        products, move = core**3 / 3, core**2 * (typical + 1) / 6 + _MOVE_OVERHEAD
         moves = _MOVES_A_UNIT * int(np.ceil(2 * attention.sum()))
     else:
         by_block = [np.sum(x > BYSTANDER_SIGNAL) for x in signals]
@@ -80,7 +80,7 @@ def find_neighbourhoods(
         core = min(int(counts[0].sum()), _NEAR_COLUMNS)
         own = MOVERS * (attention @ sizes) / attention.sum()
         products = ((core + own) ** 3 - own**3) / 6 + 15 * (core + own) ** 2
-        move = 12 * own**2 + _MOVE_OVERHEAD
+        move = 8 * own**2 + _MOVE_OVERHEAD
         moves = int(np.clip(products / move / 2, _MOVES_A_UNIT * MOVERS, _MOST_MOVES))
     work = float(products + moves * move + 2 * active * size)
     return Neighbourhoods(

@@ -178,14 +178,16 @@ class BlockSampler(BlockKernel):
             x.size_index[(self.prior.slab == PLAIN) & (x.indicator == IN)].max(initial=0)
             for x in positions
         )
-        at_top = 0 < highest >= self.prior.n_sizes[PLAIN] - 2 and self.top < _HIGHEST_TOP
-        if 2 * ratio <= self.top and not at_top:
+        units, neighbourhoods = self.approximation.units, self.neighbourhoods
+        at_top = 0 < highest >= self.prior.n_sizes[PLAIN] - 2
+        if 2 * ratio > self.top:
+            self.top = 6 * ratio
+        elif at_top and self.top * units.cancellation < _HIGHEST_TOP:
+            units = replace(units, cancellation=_TOP_GROWTH * units.cancellation)
+            self.approximation = replace(self.approximation, units=units)
+        else:
             return False
-        self.top = max(6 * ratio, _TOP_GROWTH * self.top if at_top else 0)
-        self.prior, neighbourhoods = (
-            self.make_prior(self.approximation, self.top),
-            self.neighbourhoods,
-        )
+        self.prior = self.make_prior(self.approximation, self.top)
         self.prepare()
         self.neighbourhoods = neighbourhoods
         return True

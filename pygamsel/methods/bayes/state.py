@@ -168,7 +168,7 @@ class CollapsedSpace(NamedTuple):
     mover_scores: np.ndarray  # by place, with the bystanders' cores integrated out
     curvature: np.ndarray  # likewise
     bystanders: Factor  # of their cores, and then the movers' columns
-    first: Factor  # of the movers' cores: the present one and the trial, in turn
+    first: Factor  # of the movers' cores: the present one and the next, in turn
     second: Factor
     spare: np.ndarray  # for `numerics.cholesky`
     is_gone: np.ndarray
@@ -178,7 +178,7 @@ class CollapsedSpace(NamedTuple):
     @classmethod
     def allocate(cls, columns: int, blocks: int, tables: Neighbourhoods) -> CollapsedSpace:
         size, most = tables.capacity, min(MAX_MOVER_COLUMNS, tables.capacity)
-        own = size if tables.moves_all else most
+        own = size if tables.moves_all else 2 * most
         return cls(
             np.zeros(MOVERS, np.int64),
             np.zeros(blocks, np.bool_),

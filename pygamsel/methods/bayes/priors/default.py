@@ -128,7 +128,9 @@ def _with_floor(
     for predictor in range(kinds):
         taper_unit = _link_spread(approximation, predictor)
         slabs += [
-            _shared_slab(size_grid(floor, top), spreads, taper_unit),
+            _shared_slab(
+                size_grid(floor, top * approximation.units.cancellation), spreads, taper_unit
+            ),
             _shared_slab(size_grid(floor, top * reach), spreads, taper_unit, POWERS, POWER_PRIOR),
             Slab.independent(random, half_cauchy(random)),
         ]

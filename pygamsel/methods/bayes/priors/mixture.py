@@ -80,7 +80,11 @@ def lay_out(
     """
     design, squares = approximation.design, approximation.squares
     blocks, relative_sd = design.blocks, approximation.response_sd / approximation.noise_sd
-    vague = _VAGUE_OVER_TOP * top if squares else max(_VAGUE_SDS * relative_sd, _LEAST_VAGUE)
+    vague = (
+        _VAGUE_OVER_TOP * top * approximation.units.cancellation
+        if squares
+        else max(_VAGUE_SDS * relative_sd, _LEAST_VAGUE)
+    )
     slabs = [Slab.independent(np.array([vague]), np.ones(1)), *slabs]
     slab = np.array(list(map(usual_slab, blocks)) if slab_of_block is None else slab_of_block)
     column_sd = np.ones((max(len(x.powers) for x in slabs), design.size))

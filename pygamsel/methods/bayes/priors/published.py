@@ -95,7 +95,7 @@ def yau(
 def _sizes(approximation: Approximation, top: float) -> np.ndarray:
     if approximation.squares is None:  # or the chains follow a model that separates the rows
         top = max(2 * approximation.response_sd / approximation.noise_sd, 1.0)
-    return size_grid(0.5 / np.sqrt(approximation.design.n), top)
+    return size_grid(0.5 / np.sqrt(approximation.design.n), top * approximation.units.cancellation)
 
 
 def _alike(

@@ -43,7 +43,7 @@ def _run(context: Context, rng: np.random.Generator) -> None:
     n_bystanders = _integrate_bystanders(context)
     copy_components(position, context.saved_components)
     copy_components(position, proposal)
-    current, trial = space.first, space.second
+    current, other = space.first, space.second
     current.size[0] = 0
     for block in range(len(position.indicator)):
         if space.is_moving[block] and not _extend(context, current, block):
@@ -55,12 +55,19 @@ def _run(context: Context, rng: np.random.Generator) -> None:
     for _ in range(context.neighbourhoods.moves):
         first, second = _choose_pair(context, n_movers, rng)
         log_prior_ratio = propose_components(context, first, second, rng)
-        is_accepted = False
-        if log_prior_ratio > -np.inf and _refactor(context, first, second, current, trial):
-            new_evidence = cholesky.log_evidence(trial, noise_variance)
-            is_accepted = rng.random() < ieee.exp(log_prior_ratio + new_evidence - evidence)
-            if is_accepted:
-                current, trial, evidence = trial, current, new_evidence
+        is_accepted, size = False, current.size[0]
+        if log_prior_ratio > -np.inf and _enlarge(context, first, second, current):
+            gain = cholesky.log_evidence(current, noise_variance) - evidence
+            gain += cholesky.log_evidence_of_loss(
+                current, space.is_gone, noise_variance, space.spare
+            )
+            is_accepted = rng.random() < ieee.exp(log_prior_ratio + gain)
+        if is_accepted:
+            cholesky.copy_without(current, space.is_gone, other, space.spare)
+            current, other = other, current
+            evidence = cholesky.log_evidence(current, noise_variance)
+        elif current.size[0] > size:
+            cholesky.truncate(current, size)
         _settle(context, first, is_accepted)
         _settle(context, second, is_accepted)
 
@@ -156,7 +163,7 @@ def _integrate_bystanders(context: Context) -> int:
         row[size] = prior_sd[i] * space.scores[places[i]]
     cholesky.eliminate(outer, ZERO, count, size + 1)
     for i in range(count, size):
-        cholesky.subtract_rows(outer, i, count, i, size + 1)
+        cholesky.subtract_rows(outer, i, ZERO, count, size + 1)
         space.mover_scores[i - count] = rows[i, size]
         for j in range(i, size):
             space.curvature[i - count, j - count] = rows[i, j]
@@ -190,8 +197,9 @@ def _extend(context: Context, factor: Factor, block: int) -> bool:
         factor.prior_sd[size + j] = ieee.sqrt(proposal.variance[block]) * column_sd[start + j]
     curvature = tables.gram if tables.moves_all else space.curvature
     scores = space.scores if tables.moves_all else space.mover_scores
-    if count:
-        cholesky.append(factor, size + count, curvature, scores)
+    while factor.size[0] < size + count:
+        stop = min(size + count, factor.size[0] + MAX_MOVER_COLUMNS)
+        cholesky.append(factor, stop, curvature, scores, space.spare)
     return True
 
 
@@ -204,8 +212,8 @@ def _differs(block: int, old: Position, new: Position) -> bool:
 
 
 @inner
-def _refactor(context: Context, first: int, second: int, current: Factor, trial: Factor) -> bool:
-    """Build the proposal's factor. False if it changes nothing, or if there is no room."""
+def _enlarge(context: Context, first: int, second: int, current: Factor) -> bool:
+    """Add the proposal's columns, and mark those that it drops. False if none, or without room."""
     space, starts, units = context.work.collapsed, context.columns.starts, context.prior.unit_starts
     n_changed = ZERO
     for turn in range(1 + (first != second)):
@@ -218,16 +226,15 @@ def _refactor(context: Context, first: int, second: int, current: Factor, trial:
         window(space.is_gone, 0, current.size[0]),
         window(space.changed, 0, n_changed),
     )
-    for i in range(len(is_gone)):
-        is_gone[i] = False
+    for i in range(len(space.is_gone)):
+        space.is_gone[i] = False
     for block in changed:
         start = space.places[starts[block]]
         stop = start + starts[block + 1] - starts[block]
         for i in range(len(is_gone)):
             is_gone[i] |= (start <= current.places[i]) & (current.places[i] < stop)
-    cholesky.copy_without(current, is_gone, trial, space.spare)
     for block in changed:  # noqa: SIM110 (kernels have no generators)
-        if not _extend(context, trial, block):
+        if not _extend(context, current, block):
             return False
     return True
 
