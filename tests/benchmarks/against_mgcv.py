@@ -6,7 +6,7 @@ python tests/benchmarks/against_mgcv.py [FOLDER with pima.csv and musk.csv, the 
 import sys
 from pathlib import Path
 
-from harness import BAM_CALL, GAM_CALL, mgcv_seconds, pd, sparse_additive, timed
+from harness import BAM_CALL, GAM_CALL, mgcv_seconds, np, pd, sparse_additive, timed
 
 from pygamsel import gam
 
@@ -24,6 +24,13 @@ peers = {"gam": mgcv_seconds(GAM_CALL, data), "bam": mgcv_seconds(BAM_CALL, data
 print(f"mgcv: {peers}")
 for method in ("bayes", "reml"):
     report("n = 1000, 20 smooths", data, "gaussian", method, peers, 21)
+
+ratios = []
+for seed in range(10):
+    data = sparse_additive(1000, 20, seed=seed)
+    seconds = timed(lambda: gam("y ~ sel(.)", data, n_jobs=1), 3)[1]  # noqa: B023
+    ratios.append(mgcv_seconds(BAM_CALL, data) / seconds)
+print(f"bayes over ten such data sets: median {np.median(ratios):.1f} times bam, least {min(ratios):.1f}")
 
 for folder in map(Path, sys.argv[1:]):
     pima, musk = (pd.read_csv(folder / f"{name}.csv") for name in ("pima", "musk"))

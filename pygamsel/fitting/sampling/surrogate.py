@@ -1,7 +1,7 @@
 """A cheap stand-in for the log-likelihood: exact on a few rows, and quadratic on all the others.
 
 Sweeps run on the stand-in, and one evaluation of the likelihood then accepts or rejects them all
-(a surrogate transition; Liu 2001, section 9.4). How often it accepts depends on the spread of the
+(a surrogate transition). How often it accepts depends on the spread of the
 remainder, the likelihood less the stand-in. Most of that comes from the few rows whose predictor is
 poorly known, which is why those are kept exact.
 """
@@ -19,7 +19,7 @@ from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.fitting.sampling.expansion import POOR_ROW, Expansion
 
 # From so many rows on, a remainder is left uncorrected if its standard deviation is below this.
-# No posterior mean then moves by more than that many of its own standard deviations.
+# To first order, no mean then moves by more than that many of its own standard deviations.
 MANY_ROWS, NEGLIGIBLE_REMAINDER = 50_000, 0.1
 _UNSEEN_TAILS = 2.5  # the remainder's spread counts so many times, for tails that few draws miss
 _SWEEPS_A_DRAW = 2.5  # about, for an independent one, were all accepted
