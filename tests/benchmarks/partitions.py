@@ -23,7 +23,10 @@ if __name__ == "__main__":
             part = sparse_additive(ROWS_A_FILE, SMOOTHS, family, seed)
             part.to_parquet(f"{folder}/{seed}.parquet", compression=None, use_dictionary=False)
         gam("y ~ sel(.)", part[:2000], family, method, check=False)  # compile the kernels
-        with LocalCluster(n_workers=2, host="127.0.0.1", **limits) as cluster, Client(cluster) as client:
+        with (
+            LocalCluster(n_workers=2, host="127.0.0.1", **limits) as cluster,
+            Client(cluster) as client,
+        ):
             workers = set(client.scheduler_info()["workers"])
             fit, seconds = timed(lambda: gam("y ~ sel(.)", dd.read_parquet(folder), family, method))
             peaks = client.run(peak_gib)

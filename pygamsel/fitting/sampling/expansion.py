@@ -25,6 +25,7 @@ POOR_ROW = 0.1  # the sd of one row's remainder, from which its rare large value
 _LEAST_SPREAD = (
     1e-12  # a predictor's variance over the draws, in units of noise, that shows a slope
 )
+_MOST_GROWTH = 1e4  # of a weight, from the centre to the average over draws
 _IMPOSSIBLE = 1e3  # stands for the remainder of a draw that takes a mean out of its range
 
 
@@ -114,6 +115,7 @@ class Expander:
             models.poorest(most) if most else None,
         )
 
+    @np.errstate(over="ignore", invalid="ignore")
     def row_models(self, design: Design) -> RowModels:
         family, response, shape = self.family, design.response, (design.n_predictors, design.n)
         centre = self.origin if self.centre is None else self.centre
@@ -141,7 +143,8 @@ class Expander:
             slope = np.einsum("ij,ij->j", scores, steps) / len(steps) - score * step
             is_seen = spread * weights.mean() > _LEAST_SPREAD
             averaged = np.divide(-slope, spread, out=weights[0, 0].copy(), where=is_seen)
-            weights[0, 0] = np.maximum(averaged, self.least_weight * weights.mean())
+            most = _MOST_GROWTH * (weights[0, 0] + weights.mean())  # a wild draw can overflow
+            weights[0, 0] = np.fmax(np.fmin(averaged, most), self.least_weight * weights.mean())
         score = score.reshape(shape) + np.einsum("kli,li->ki", weights, step.reshape(shape))
         _take_off_quadratic(steps.reshape(-1, *shape), score, weights, remainders)
         remainders -= remainders.mean(axis=0)

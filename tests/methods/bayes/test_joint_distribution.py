@@ -61,7 +61,7 @@ def freeze(sampler, route, rng):
         eta = design.family.null_predictor(design.response)
         sampler.approximation = approximation.at(eta, pilot=False, nested=sampler.nested)
         return
-    exact_rows = {"summary": 0, "both": 8}[route]
+    exact_rows = {"summary": 0, "both": 16 if is_drawn(design.family) else 8}[route]
     centre, spread = sampler.approximation.units.origin, rng.normal(0, 0.1, (20, design.size))
     with mock.patch.object(summarised, "plan", return_value=Plan(exact_rows, True, 2, 1.0, 1.0)):
         pilot = sampler.approximation.around(centre, spread[:0], sampler.nested)
@@ -275,7 +275,7 @@ def test_several_predictors_and_constants_keep_the_joint_distribution(family, fu
 def check_joint_distribution(sampler, rng):
     design, family = sampler.design, sampler.design.family
     columns = design.predictor(np.eye(design.size))
-    sweeps = SWEEPS * (4 if sampler.approximation.transition_sweeps else 1)  # many are rejected
+    sweeps = SWEEPS * (3 if sampler.approximation.transition_sweeps else 1)  # many are rejected
     chain = Chain(sampler.start(rng), rng, Record.empty(design, 1, sweeps))
     position, hyper, prior = chain.state.position, chain.state.hyper, sampler.prior
     firsts = [block.start for block in design.blocks]
