@@ -16,6 +16,8 @@ MIN_PROBABILITY = 0.75
 # Members must cover for each other: all are out at most this often, relative to independence.
 _EXCLUSION = 0.8
 _NEGLIGIBLE = 0.01  # a term's probability, or what it adds to a set's
+# Two sets become one if it stays this pure, and 1 less its purity grows at most by this factor.
+_COPIES, _MERGING = 0.9, 2
 _MAX_ROWS = 5000
 
 
@@ -40,18 +42,30 @@ def find_sets(
         return ()
     is_in, correlations = is_in[:, doubtful], _correlations(structure, solution, design, doubtful)
     correlations *= structure.owners[doubtful] == structure.owners[doubtful, None]
-    sets, free = [], np.ones(len(doubtful), bool)
+    groups: list[list[int]] = []
+    free = np.ones(len(doubtful), bool)
+
+    def purity(members: list[int]) -> float:
+        return float(correlations[np.ix_(members, members)].min())
+
     for seed in range(len(doubtful)):
         if free[seed] and (members := _set_around(seed, is_in, (correlations >= PURITY) & free)):
             free[members] = False
-            sets.append(
-                InclusionSet(
-                    tuple(doubtful[members].tolist()),
-                    float(is_in[:, members].any(axis=1).mean()),
-                    float(correlations[np.ix_(members, members)].min()),
-                )
-            )
-    return tuple(sets)
+            for earlier in groups:  # where many copies are in at once, chance would split them
+                least = min(purity(earlier), purity(members))
+                if purity(earlier + members) >= max(1 - _MERGING * (1 - least), _COPIES):
+                    earlier += members
+                    break
+            else:
+                groups.append(members)
+    return tuple(
+        InclusionSet(
+            tuple(doubtful[sorted(members)].tolist()),
+            float(is_in[:, members].any(axis=1).mean()),
+            purity(members),
+        )
+        for members in groups
+    )
 
 
 def _correlations(
