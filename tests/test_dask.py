@@ -194,3 +194,10 @@ def test_a_cluster_gives_the_same_fit_from_parquet_though_a_worker_is_lost(tmp_p
     assert len(os.listdir(reads)) >= 5  # four passes, and one read again
     np.testing.assert_allclose(predicted, expected.predict(data), atol=0.02)
     assert fit.nobs == len(data)
+
+
+def test_the_sample_is_random_for_data_simulated_with_a_seed_a_partition(monkeypatch):
+    monkeypatch.setattr(sample, "SAMPLE_ROWS", 400)
+    parts = [pd.DataFrame({"x": np.random.default_rng(seed).random(2000)}) for seed in range(4)]
+    picked = sample.draw_sample(dd.from_pandas(pd.concat(parts, ignore_index=True), 4))
+    assert picked.rows.x.mean() == pytest.approx(0.5, abs=0.05)

@@ -12,6 +12,7 @@ from pygamsel.errors import GAMError
 from pygamsel.partitioned.passes import reduce_partitions
 
 SAMPLE_ROWS = 50_000
+_STREAM = 0x5A3D_91C7  # of the keys, apart from any that simulated data were drawn from
 _ROWS_A_PARTITION = 2**40  # at most; a row's position is its partition's number times this, and on
 
 
@@ -23,7 +24,7 @@ class Picked:
 
     @classmethod
     def of(cls, partition: pd.DataFrame, number: int) -> Picked:
-        keys = np.random.default_rng(number).random(len(partition))
+        keys = np.random.default_rng([_STREAM, number]).random(len(partition))
         return cls(partition, number * _ROWS_A_PARTITION + np.arange(len(partition)), keys)
 
     def take(self, places: np.ndarray) -> Picked:

@@ -30,9 +30,7 @@ for seed in range(10):
     data = sparse_additive(1000, 20, seed=seed)
     seconds = timed(lambda: gam("y ~ sel(.)", data, n_jobs=1), 3)[1]  # noqa: B023
     ratios.append(mgcv_seconds(BAM_CALL, data) / seconds)
-print(
-    f"bayes over ten such data sets: median {np.median(ratios):.1f} times bam, least {min(ratios):.1f}"
-)
+print(f"bayes on ten data sets: median {np.median(ratios):.1f} times bam, least {min(ratios):.1f}")
 
 for folder in map(Path, sys.argv[1:]):
     pima, musk = (pd.read_csv(folder / f"{name}.csv") for name in ("pima", "musk"))

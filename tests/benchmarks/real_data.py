@@ -47,18 +47,18 @@ def rows_of(name):
 
 
 def bam_seconds(data, family):
-    """With as many cubic regression splines as the rows and each column's values allow, up to 10."""
+    """With as many cubic regression splines as the rows and the values allow, up to 10."""
     most = int(np.clip(SHARE * len(data) / data.shape[1], 3, 10))
     counts = data.drop(columns="y").select_dtypes("number").nunique()
     smooths = {x: f"s({x}, bs='cr', k={min(most, n - 1)})" for x, n in counts.items() if n >= 5}
-    terms = " + ".join(smooths.get(name, name) for name in data.columns[1:])
+    terms = " +\n".join(smooths.get(name, name) for name in data.columns[1:])
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         data.to_csv(file.name, index=False)
         script = f"""
             suppressMessages(library(mgcv))
             d <- read.csv("{file.name}", stringsAsFactors=TRUE, na.strings="")
             invisible(bam(y ~ s(x), data=data.frame(x=1:50, y=sin(1:50)), discrete=TRUE))
-            f <- as.formula(paste("y ~", paste(readLines(textConnection("{terms}")))))
+            f <- y ~ {terms}
             cat(system.time(bam(f, {family}, d, select=TRUE, discrete=TRUE))[["elapsed"]])
         """
         done = subprocess.run(
