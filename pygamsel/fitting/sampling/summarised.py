@@ -14,7 +14,7 @@ from pygamsel.fitting.row_sums import held
 from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.fitting.sampling.expansion import Quadratic
 from pygamsel.fitting.sampling.shears import Shears
-from pygamsel.fitting.sampling.surrogate import MANY_ROWS, Plan, plan
+from pygamsel.fitting.sampling.surrogate import Plan, plan
 from pygamsel.fitting.solvers.workspace import Workspace
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.binned import Binned
@@ -55,7 +55,7 @@ class Summarised(Approximation):
         """
         design = self.design
         expander = self.expander(centre, draws)
-        if len(draws) and design.n <= MANY_ROWS:
+        if len(draws):
             expander = replace(expander, variances=self._variances_if_in())
         rows = self.sample if on_sample else design
         expansion = replace(expander, scale=expander.scale * rows.n / design.n).expand(rows)

@@ -123,12 +123,13 @@ class Bayes(SamplingMethod):
             return effects.estimate
         gain = default.noise_gain(sampler.approximation)
         sceptical = partial(default.verdict_prior, inclusion=self.prior_inclusion, noise_gain=gain)
-        verdicts = self.run(
-            sampler.continued(sceptical, effects.chains),
-            effects.chains,
-            runtime,
-            Reported.INDICATORS,
-        )
+        best_misfit = min(chain.record.misfit.min() for chain in effects.chains)
+        judge = sampler.continued(sceptical, effects.chains, is_judging=True)
+        verdicts = self.run(judge, effects.chains, runtime, Reported.INDICATORS)
+        if any(chain.record.misfit.mean() < best_misfit for chain in verdicts.chains):
+            # They have found a mode that the first run missed, such as two lines that cancel.
+            again = judge.continued(sampler.make_prior, verdicts.chains, is_judging=False)
+            effects = self.run(again, verdicts.chains, runtime, Reported.COEFFICIENTS)
         min(effects, verdicts, key=lambda x: (x.estimate.converged, x.convergence.ess)).complain()
         return _combined(effects, verdicts)
 

@@ -90,10 +90,12 @@ class BlockSampler(BlockKernel):
         self.is_damped = np.zeros(len(self.design.blocks), bool)
         self.attention = Attention(np.zeros(len(self.period)))
 
-    def continued(self, make_prior: MakePrior, chains: Sequence[Chain]) -> BlockSampler:
-        """A sampler for the verdicts, under a prior with the same slabs. These chains go on."""
+    def continued(
+        self, make_prior: MakePrior, chains: Sequence[Chain], *, is_judging: bool
+    ) -> BlockSampler:
+        """A sampler for another prior with the same slabs. These chains go on."""
         other, prior = copy(self), make_prior(self.approximation, self.top)
-        other.make_prior, other.prior, other.is_judging = make_prior, prior, True
+        other.make_prior, other.prior, other.is_judging = make_prior, prior, is_judging
         other._begin([SETTLING])
         other.curvature = other.loose_curvature = self.curvature.under(self.design, prior)
         if self.loose_share:
