@@ -24,6 +24,7 @@ from pygamsel.methods.bayes_lasso import BayesLasso
 from pygamsel.methods.spikeslab import SpikeSlab
 
 N, REPLICATIONS, SWEEPS = 24, 5000, 6
+TRANSITION_REPLICATIONS = 3000  # each has three times the sweeps
 SCALE_SHAPE, SCALE_RATE = 6.0, 5.0
 FLOOR, MEDIAN = 0.1, 0.1
 
@@ -296,7 +297,7 @@ def check_joint_distribution(sampler, rng):
         return np.concatenate([fit, *parts, position.coef[firsts], constants, constants**2])
 
     changes = []
-    for _ in range(REPLICATIONS):
+    for _ in range(REPLICATIONS if sweeps == SWEEPS else TRANSITION_REPLICATIONS):
         draw_from_prior(sampler, chain.state, rng)
         deviance = observe(sampler, columns, position.coef, noise[0], rng, hyper)
         # The prior's tail makes a Gamma response underflow. Choosing by the data alone is harmless.
