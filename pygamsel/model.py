@@ -17,6 +17,7 @@ from pygamsel.families import Family
 from pygamsel.families.lookup import as_family
 from pygamsel.fitting.breakdown import finite_fit
 from pygamsel.fitting.completion import complete_fit
+from pygamsel.fitting.pairs.search import search_pairs
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.formula import ModelFrame, Table, model_frame
 from pygamsel.formula.data.columns import is_dask
@@ -118,6 +119,11 @@ class GAM:
         self._partitioned = None
         if survey is not None:
             check_supported(self.family, False)
+            if frame.pairs:
+                raise GAMError(
+                    "pairs() needs all rows at once. Search a sample in pandas, and name the pairs"
+                    " for Dask, as in ti(a, b, bs='pair')."
+                )
             reader = Reader.of(frame, weights, missing, names)
             self._partitioned = PartitionedModel(
                 survey.data, reader, self._compiled, survey.n, survey.n_dropped
@@ -181,7 +187,8 @@ class GAM:
         """
         if not isinstance(check, bool | np.bool_):
             raise GAMError(f"check must be True or False, not {check!r}.")
-        selecting = any(term.spec.selected for term in self._compiled.terms)
+        compiled, screening = self._compiled, None
+        selecting = bool(compiled.frame.pairs) or any(x.spec.selected for x in compiled.terms)
         is_correlated = self._compiled.lags is not None
         name = default_method(self.family, selecting, is_correlated) if method is None else method
         fitter = make_method(name, options, self.family)
@@ -193,12 +200,14 @@ class GAM:
             x: row_labels(getattr(fitter, x), x, self._data, kept) for x in fitter.row_options
         }
         fitter, runtime = replace(fitter, **labels), Runtime(seed, n_jobs, progress)
+        if compiled.frame.pairs:
+            compiled, screening = search_pairs(fitter, compiled, runtime)
         if self._partitioned is None:
-            estimate = complete_fit(fitter, self._compiled, runtime)
+            estimate = complete_fit(fitter, compiled, runtime)
         else:
             estimate = finite_fit(fitter, self._partitioned.design_for(name), runtime)
         estimate = replace(estimate, notes=(*self._notes, *estimate.notes))
-        fit = FullFit(self._compiled, name, estimate, fitter, runtime)
+        fit = FullFit(compiled, name, estimate, fitter, runtime, screening)
         checks = Checks(self._auxiliary)
         if check:
             fit, checks = checks.run(fit)

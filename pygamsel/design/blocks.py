@@ -10,6 +10,14 @@ from pygamsel.terms import Directions
 
 
 @dataclass(frozen=True)
+class PairPool:
+    """Pairs with one prior: the share of them that are in is Beta(1, `odds_against`)."""
+
+    odds_against: float
+    screened_out: int  # so many of them are not in the design, and count as out
+
+
+@dataclass(frozen=True)
 class Block:
     """Adjacent columns Z of the design, with Z'WZ diagonal under the prior weights.
 
@@ -28,6 +36,7 @@ class Block:
     indexed: bool = False  # one non-zero a row, and not centred: a random effect
     directions: Directions | None = None
     predictor: int = 0  # which of the family's `predictors` it adds to
+    pool: PairPool | None = None  # of a pair that has survived screening
 
     @property
     def size(self) -> int:

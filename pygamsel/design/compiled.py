@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pygamsel.design.assemble import assemble
+from pygamsel.design.blocks import PairPool
 from pygamsel.design.correlation import Lags
 from pygamsel.design.design import Design
 from pygamsel.design.predictors import (
@@ -17,10 +20,13 @@ from pygamsel.design.predictors import (
     with_formulas,
 )
 from pygamsel.design.response import read_response
-from pygamsel.errors import GAMError
-from pygamsel.families import Family, Ordinal
+from pygamsel.errors import GAMError, GAMWarning
+from pygamsel.families import Family, Multinomial, Ordinal
 from pygamsel.formula import FormulaSpec, ModelFrame
+from pygamsel.formula.expand.pairs import pair_spec
 from pygamsel.terms import Term, build_terms
+from pygamsel.terms.rows import TrainingRows
+from pygamsel.terms.smooths.build import smooth_terms
 
 
 @dataclass(frozen=True)
@@ -36,13 +42,18 @@ class Compiled:
 
 def compile_frame(frame: ModelFrame, family: Family, build: TermBuilder = build_terms) -> Compiled:
     family = with_formulas(family, frame)
+    if frame.pairs and isinstance(family, Multinomial):
+        raise GAMError(
+            "pairs() searches one predictor, and a multinomial model has one for each class. Name"
+            " the pairs, as in sel(ti(a, b, bs='pair')), or search one class against the rest."
+        )
     response, event, classes = read_response(frame, family)
     family = family.bound(response, classes)
     # A baseline or the cut points take up any constant, whatever the formula says.
     if family.couples_rows or isinstance(family, Ordinal):
         frame = replace(frame, spec=replace(frame.spec, intercept=True))
     formulas = predictor_formulas(frame, family)
-    intercepts = [spec.intercept and not family.couples_rows for spec in formulas]
+    intercepts = _intercepts(formulas, family)
     terms, owners = build_predictors(frame, formulas, family, response.weights, build)
     used = {k for term, k in zip(terms, owners, strict=True) if term.parts}
     for k, spec in enumerate(formulas):
@@ -59,6 +70,34 @@ def compile_frame(frame: ModelFrame, family: Family, build: TermBuilder = build_
     if response.strata is not None:
         _check_varies_within(design, response.strata)
     return Compiled(frame, terms, design, event, formulas, owners)
+
+
+def with_pairs(
+    compiled: Compiled, pairs: Sequence[Sequence[str]], pools: Sequence[PairPool]
+) -> Compiled:
+    """With these pairs of variables under selection, after the first formula's terms."""
+    if not pairs:
+        return compiled
+    frame, design, specs = compiled.frame, compiled.design, tuple(map(pair_spec, pairs))
+    weights, place = design.response.weights, compiled.term_predictors.count(0)
+    rows = TrainingRows(frame, weights / weights.sum(), frame.spec.intercept)
+    added = [term for spec in specs for term in smooth_terms(spec, rows)]
+    terms = (*compiled.terms[:place], *added, *compiled.terms[place:])
+    owners = (0,) * len(added) + compiled.term_predictors
+    intercepts = _intercepts(compiled.formulas, design.family)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GAMWarning)  # of aliased columns, which has been given
+        design = assemble(terms, frame.values, design.response, design.family, intercepts, owners)
+    pool_of = dict(enumerate(pools, place))
+    blocks = tuple(replace(block, pool=pool_of.get(block.term)) for block in design.blocks)
+    spec = replace(frame.spec, terms=frame.spec.terms + specs)
+    formulas = (spec, *compiled.formulas[1:])
+    design, frame = replace(design, blocks=blocks), replace(frame, spec=spec)
+    return Compiled(frame, terms, design, compiled.event, formulas, owners, compiled.lags)
+
+
+def _intercepts(formulas: Sequence[FormulaSpec], family: Family) -> list[bool]:
+    return [spec.intercept and not family.couples_rows for spec in formulas]
 
 
 def _check_varies_within(design: Design, strata: np.ndarray) -> None:

@@ -29,6 +29,15 @@ class Method(ABC):
     @abstractmethod
     def fit(self, design: Design, runtime: Runtime) -> Estimate: ...
 
+    @property
+    def weighs_pairs(self) -> bool:
+        """Whether it gives screened pairs the prior of their `Block.pool`."""
+        return False
+
+    def pilot(self) -> Method:
+        """The same, with less effort if that will do: its residuals show what the model lacks."""
+        return self
+
     def entering(self, design: Design, runtime: Runtime) -> Iterator[np.ndarray]:
         """For a method with a path: which blocks are in, at each step from the empty model on."""
         raise NotImplementedError

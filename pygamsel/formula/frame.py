@@ -19,6 +19,7 @@ from pygamsel.formula.data.values import Factor, Numeric, Values
 from pygamsel.formula.evaluate.binding import Binding
 from pygamsel.formula.evaluate.variable import Variable
 from pygamsel.formula.expand.algebra import TermExpansion
+from pygamsel.formula.expand.pairs import Pair, candidate_pairs, main_effects
 from pygamsel.formula.expand.term_specs import SpecBuilder
 from pygamsel.formula.parse.nodes import Node, names, quote, unparse
 from pygamsel.formula.parse.syntax import parse_formula
@@ -47,6 +48,7 @@ class ModelFrame:
     is_ordered: bool = False  # the response is a column of ordered categories
     # The formulas after the first. The `response_text` of each names a parameter, or is empty.
     further: tuple[FormulaSpec, ...] = ()
+    pairs: tuple[Pair, ...] = ()  # of variables, that pairs() puts up for screening
 
     def offset_of(self, spec: FormulaSpec) -> np.ndarray:
         """The sum of a formula's own offsets."""
@@ -111,6 +113,10 @@ def model_frame(
         if response_kind == "plain" and response[0] in term.expressions:
             raise GAMError(f"The response {response[0]} is also on the right, in {term.label}.")
         used += term.expressions
+    paired = dict.fromkeys(text for group in expansion.paired for text in group)
+    if response_kind == "plain" and response[0] in paired:
+        raise GAMError(f"The response {response[0]} is also on the right, in pairs().")
+    used += paired
     nodes = {text: builder.nodes[text] for text in used}
     table = rows.with_context_columns(table, nodes.values(), context)
 
@@ -134,6 +140,8 @@ def model_frame(
 
     binding = Binding(nodes, table, context, builder.mgcv_groups)
     response_values = tuple(map(binding.response, response))
+    for text in paired:  # before a group can claim it as a factor
+        binding.covariate(text)
     terms, *further_terms = _bind_terms(binding, expansions, offsets)
     _check_spelling(nodes, table)
     total_offset = np.zeros(len(kept)) if offset_values is None else offset_values[kept]
@@ -166,7 +174,19 @@ def model_frame(
         further=tuple(
             replace(spec, terms=own) for (spec, _), own in zip(further, further_terms, strict=True)
         ),
+        pairs=_pairs(binding, expansion.paired, terms),
     )
+
+
+def _pairs(
+    binding: Binding, groups: Sequence[Sequence[str]], terms: Sequence[TermSpec]
+) -> tuple[Pair, ...]:
+    """A main effect of several columns, such as poly(x, 2), has no pairs."""
+    for text in {text for group in groups for text in group} - {*main_effects(terms)}:
+        if isinstance(binding.values[text], Numeric):
+            binding.numbers(text, "pairs()")
+    wide = {x for x, own in binding.values.items() if isinstance(own, Numeric) and own.values.ndim > 1}
+    return tuple(candidate_pairs([[x for x in group if x not in wide] for group in groups], terms))
 
 
 def _is_ordered(response: Node, table: Table) -> bool:
@@ -196,8 +216,8 @@ def _expand_further(
     builder = SpecBuilder(parsed, first.table, first.context)
     builder.nodes, builder.mgcv_groups = first.nodes, first.mgcv_groups
     expansion = TermExpansion(parse_formula(parsed)[1], builder, reserved)
-    if expansion.strata:
-        raise GAMError("strata() belongs in the first formula.")
+    if expansion.strata or expansion.paired:
+        raise GAMError(f"{'strata' if expansion.strata else 'pairs'}() belongs in the first formula.")
     offsets = tuple(expansion.offsets)
     return FormulaSpec(text, name, "plain", (), (), offsets, expansion.intercept), expansion
 

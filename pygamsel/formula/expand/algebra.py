@@ -8,9 +8,10 @@ from dataclasses import replace
 from pygamsel.errors import GAMError, unknown
 from pygamsel.formula import backend
 from pygamsel.formula.backend import Interaction
+from pygamsel.formula.expand.pairs import check_count, main_effects
 from pygamsel.formula.expand.term_specs import SpecBuilder
 from pygamsel.formula.parse.nodes import Node, names, unparse
-from pygamsel.formula.parse.specials import SMOOTHS, SPECIALS
+from pygamsel.formula.parse.specials import SMOOTHS, SPECIALS, TERM_FUNCTIONS
 from pygamsel.formula.specs import TermSpec
 
 MAX_PRODUCTS = 20_000
@@ -34,7 +35,15 @@ class TermExpansion:
         self.automatic: set[str] = set()
         self.dotted: set[str] = set()  # the columns that `.` stands for
         self.products = 0
+        self._pair_calls: list[Node] = []
         self.terms = list(self.sum(node, selected=False).values())
+        # For each pairs(), the variables whose pairs it stands for
+        self.paired = [self.variables(builder.only_argument(call)) for call in self._pair_calls]
+        check_count(self.paired)
+        for call, variables in zip(self._pair_calls, self.paired, strict=True):
+            if len(variables) < 2:
+                hint = "In it, . means the main effects: write sel(.) + sel(pairs(.))."
+                raise self.error(f"pairs() needs two variables or more. {hint}", call)
 
     def sum(self, node: Node, selected: bool) -> Terms:
         terms: Terms = {}
@@ -52,12 +61,40 @@ class TermExpansion:
                     message = "Add one strata(), outside sel(). For two factors, write strata(a:b)."
                     raise self.error(message, part)
                 self.strata = self.builder.expression(self.builder.only_argument(part))
+            elif part.calls("pairs"):
+                if not (selected and adds):
+                    hint = "For one pair that stays in, write ti(a, b, bs='pair')."
+                    raise self.error(f"pairs() can only be added, inside sel(). {hint}", part)
+                self._pair_calls.append(part)
             elif adds:
                 for spec in self.summand(part, selected):
                     self.add(terms, spec, part)
             else:
                 self.remove(terms, part)
         return terms
+
+    def variables(self, node: Node) -> list[str]:
+        """Inside pairs(). There `.` is the main effects, and `s(x)` or `lin(x)` is `x`."""
+        chosen: dict[str, None] = {}
+        for adds, part in _summands(node):
+            if part.calls("s", "lin") and len(part.args) == 1:
+                part = part.args[0]
+            if part.kind == "dot":
+                texts = main_effects(self.terms)
+            elif part.operator in ("+", "-"):
+                texts = self.variables(part)
+            elif part.kind in ("name", "call") and not part.calls(*SPECIALS, *TERM_FUNCTIONS):
+                texts = [self.builder.expression(part)]
+            else:
+                raise self.error("pairs() takes variables joined by +, as in pairs(a + b).", part)
+            for text in texts:
+                if adds:
+                    chosen[text] = None
+                elif text in chosen:
+                    del chosen[text]
+                else:
+                    raise unknown("variable to leave out of pairs():", text, chosen)
+        return list(chosen)
 
     def add(self, terms: Terms, spec: TermSpec, node: Node) -> None:
         earlier = terms.setdefault(_key(spec), spec)
@@ -106,7 +143,7 @@ class TermExpansion:
             return [(builder.expression(Node("name", name)),) for name in free]
         if node.calls("sel"):
             raise self.error("Put the whole product inside sel(), as in sel(a*b).", node)
-        if node.calls("offset", "strata", *SPECIALS) or node.operator in ("|", "||"):
+        if node.calls("offset", "strata", "pairs", *SPECIALS) or node.operator in ("|", "||"):
             hint = " Use by=, as in s(x, by=g), or te()." if node.calls(*SMOOTHS) else ""
             raise self.error(f"{unparse(node)} cannot be part of an interaction.{hint}", node)
         if node.calls("lin"):
@@ -218,5 +255,5 @@ def _named(node: Node, adds: bool = True) -> Iterator[str]:
             for child in part.args[: SPECIALS[part.value].max_variables if required else None]:
                 yield from names(child)
             yield from (name for key, x in part.keywords if key == "by" for name in names(x))
-        elif part.kind != "chain":
+        elif part.kind != "chain" and not part.calls("pairs"):
             yield from names(part)

@@ -14,7 +14,8 @@ class Special(NamedTuple):
 
 
 SMOOTHS = ("s", "te", "ti", "t2")
-FACTOR_BASES = ("fs", "sz", "re", "mrf")  # with one of these, a smooth's variables may be factors
+# With one of these, a smooth's variables may be factors.
+FACTOR_BASES = ("fs", "sz", "re", "mrf", "pair")
 _MAX_VARIABLES = 6
 _SMOOTH_OPTIONS = ("k", "bs", "m", "knots", "xt", "sp", "id", "pc", "by")
 
@@ -34,4 +35,4 @@ RESPONSES: dict[str, list[tuple[str, ...]]] = {
 }
 
 # These take one argument, and the term algebra gives them their meaning.
-TERM_FUNCTIONS = ("sel", "lin", "offset", "strata")
+TERM_FUNCTIONS = ("sel", "lin", "pairs", "offset", "strata")

@@ -22,6 +22,8 @@ from pygamsel.methods.bayes.priors.mixture import PriorInclusion
 from pygamsel.methods.bayes.priors.prior import Prior
 from pygamsel.methods.bayes.sampler import BlockSampler
 
+_PILOT_SWEEPS = 100
+
 
 @dataclass(frozen=True)
 class Bayes(SamplingMethod):
@@ -85,6 +87,13 @@ class Bayes(SamplingMethod):
                 )
             design = replace(design, family=pilot.family or family)
         return super().fit(design, runtime)
+
+    @property
+    def weighs_pairs(self) -> bool:
+        return self.prior == "default"
+
+    def pilot(self) -> Bayes:
+        return replace(self, chains=1, draws=50, sweeps=_PILOT_SWEEPS)
 
     def sampler(self, design: Design) -> Sampler:
         """For prior="yau", that of its pilot run; for the default, that of the estimates."""

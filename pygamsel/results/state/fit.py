@@ -19,6 +19,7 @@ from pygamsel.families import Cox
 from pygamsel.families.core.response import Response
 from pygamsel.fitting.estimate import Estimate, Path, TermTest
 from pygamsel.fitting.method import Method
+from pygamsel.fitting.pairs.screening import Screening
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.smoothing import Smoothing, implied_smoothing
 from pygamsel.fitting.uncertainty import Draws, Uncertainty
@@ -60,6 +61,7 @@ class CompactFit:
     inclusion_sets: tuple[InclusionSet, ...] | None  # None if they are not known
     averages_draws: bool  # for the mean; otherwise it is the inverse link of the predictor
     smoothing: Smoothing | None
+    screening: Screening | None  # if the formula has pairs()
 
     def compact(self) -> CompactFit:
         return self
@@ -74,6 +76,7 @@ class FullFit:
     estimate: Estimate
     fitter: Method | None = None  # with `runtime`, what would give the estimate again
     runtime: Runtime = field(default_factory=Runtime)
+    screening: Screening | None = None
 
     @property
     def path(self) -> Path | None:

@@ -9,11 +9,13 @@ import numpy as np
 
 from pygamsel.errors import GAMError
 from pygamsel.formula import Factor, TermSpec
+from pygamsel.formula.expand.pairs import is_pair
 from pygamsel.terms.bases.curve import Request
 from pygamsel.terms.mixed import mean_of, measure, mixed_term
 from pygamsel.terms.penalised.space import is_penalised_form, penalised_space
 from pygamsel.terms.rows import TrainingRows
 from pygamsel.terms.smooths.by import ByBasis
+from pygamsel.terms.smooths.pair import pair_space
 from pygamsel.terms.smooths.space import Product, Space
 from pygamsel.terms.smooths.spline import SplineBasis, make_curves, spline_space
 from pygamsel.terms.smooths.surface import surface_space
@@ -25,7 +27,9 @@ MAX_LEVEL_COLUMNS = 5000
 
 def smooth_terms(spec: TermSpec, rows: TrainingRows) -> list[Term]:
     """One term, or one for each level of a factor `by`."""
-    if is_penalised_form(spec):
+    if is_pair(spec):
+        space = pair_space(spec, rows)
+    elif is_penalised_form(spec):
         space = penalised_space(spec, rows)
     elif spec.kind != "s":
         space = tensor_space(spec, rows)

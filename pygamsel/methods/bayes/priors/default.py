@@ -15,6 +15,7 @@ from pygamsel.families import Multinomial
 from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.fitting.sampling.sizes import size_grid
 from pygamsel.fitting.sampling.units import is_location
+from pygamsel.formula.expand.pairs import is_pair
 from pygamsel.methods.bayes.priors.mixture import (
     FIXED,
     RANDOM,
@@ -31,6 +32,10 @@ from pygamsel.methods.bayes.priors.prior import Prior
 ESTIMATION_SPREADS, VERDICT_SPREADS = (0.5, 1.0), (0.3, 0.7)
 POWERS = (0.5, 1.0, 1.5, 2.5)  # of a curve's spectrum: rough, the cubic spline's, and smoother
 POWER_PRIOR = (0.3, 1.0, 1.0, 0.3)  # Dirichlet
+import os
+PAIR_POWERS, PAIR_POWER_PRIOR = eval(os.environ.get("PP", "(1.0, 1.5, 2.0)")), (1.0, 1.0, 1.0)  # from sharp edges to smooth
+PAIR_SIZE = 0.25  # the median of the pairs' centre, over the noise; for main effects it is 1
+ESTIMATION_PAIRS = float(os.environ.get("EP", 4.0))  # that are expected to matter; for verdicts it is one
 # Half-normal tapers against separation, in standard deviations of the response on the link scale
 CENTRE_TAPER, SIZE_TAPER = 0.3, 3.0
 
@@ -54,7 +59,9 @@ _USUAL_FOURTH, _MOST_REACH = 1e-4, 1e4  # a small fourth entry of a spectrum; th
 
 def estimation_prior(approximation: Approximation, top: float, inclusion: PriorInclusion) -> Prior:
     floor = _floor(approximation, ESTIMATION_FLOOR)
-    prior = _with_floor(approximation, floor, top, ESTIMATION_SPREADS, ESTIMATION_BETA, inclusion)
+    prior = _with_floor(
+        approximation, floor, top, ESTIMATION_SPREADS, ESTIMATION_BETA, inclusion, ESTIMATION_PAIRS
+    )
     pools = 2 * _kinds(approximation.design)
     prior.inclusion_ceiling[:pools:2] = _affordable_share(approximation)
     return prior
@@ -80,7 +87,8 @@ def verdict_prior(
 
 
 def _rows_a_candidate(design: Design) -> float:
-    return design.n / max(len({block.term for block in design.blocks if block.selected}), 1)
+    mains = {block.term for block in design.blocks if block.selected and not block.pool}
+    return design.n / max(len(mains), 1)
 
 
 def _affordable_share(approximation: Approximation) -> float:
@@ -118,6 +126,7 @@ def _with_floor(
     spreads: Sequence[float],
     beta: Sequence[tuple[float, float]],
     inclusion: PriorInclusion,
+    expected_pairs: float = 1.0,
 ) -> Prior:
     blocks, n = approximation.design.blocks, approximation.design.n
     # On a very skewed covariate, the classical bases put nearly all of a curve's prior variance
@@ -138,8 +147,17 @@ def _with_floor(
     slab = np.array([usual_slab(block) for block in blocks])
     slab += RANDOM * kind * (slab != FIXED)
     pools = len(beta) * kind + [block.kind == "nonlinear" for block in blocks]
+    betas = [*beta] * kinds
+    terms = approximation.design.terms
+    if any(paired := [x.term >= 0 and is_pair(terms[x.term].spec) for x in blocks]):
+        sizes, taper_unit = size_grid(floor, top), _link_spread(approximation, 0)
+        slabs.append(_shared_slab(sizes, spreads, taper_unit, PAIR_POWERS, PAIR_POWER_PRIOR, PAIR_SIZE))
+        slab[paired] = len(slabs)
+    for pool in dict.fromkeys(block.pool for block in blocks if block.pool):
+        pools[[block.pool == pool for block in blocks]] = len(betas)
+        betas.append((1, pool.odds_against / expected_pairs + pool.screened_out))
     nested = nested_blocks(blocks)
-    return lay_out(approximation, top, slabs, pools, [*beta] * kinds, inclusion, nested, slab)
+    return lay_out(approximation, top, slabs, pools, betas, inclusion, nested, slab)
 
 
 def _kinds(design: Design) -> int:
@@ -163,6 +181,7 @@ def _shared_slab(
     taper_unit: float,
     powers: Sequence[float] = (1.0,),
     power_prior: Sequence[float] = (1.0,),
+    typical: float = 1.0,
 ) -> Slab:
     """Log sizes scatter as Student's t, around a centre and with a spread that the blocks share."""
 
@@ -174,5 +193,5 @@ def _shared_slab(
     laws = np.vstack(
         [(1 + (gaps / spread) ** 2 / _T_DF) ** (-(_T_DF + 1) / 2) for spread in spreads]
     )
-    centres = np.tile(half_cauchy(sizes) * taper(CENTRE_TAPER), len(spreads))
+    centres = np.tile(half_cauchy(sizes, typical) * taper(CENTRE_TAPER), len(spreads))
     return Slab(sizes, laws * taper(SIZE_TAPER), centres, powers, power_prior)

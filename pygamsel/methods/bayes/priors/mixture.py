@@ -156,7 +156,7 @@ def _with_fixed_pools(
     inclusion: PriorInclusion,
 ) -> tuple[np.ndarray, list[Pool]]:
     """Give a pool of its own to each probability that the formula or the user fixes."""
-    labels = [block.label for block in blocks if block.selected]
+    labels = [block.label for block in blocks if block.selected and not block.pool]
     given = inclusion if isinstance(inclusion, Mapping) else dict.fromkeys(labels, inclusion)
     for label in given.keys() - labels:
         raise unknown("term under sel() in prior_inclusion:", label, dict.fromkeys(labels))

@@ -1,0 +1,52 @@
+"""What a fit leaves unexplained, as a weighted least-squares problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygamsel.design import Compiled
+from pygamsel.fitting.estimate import Estimate
+from pygamsel.fitting.sampling.expansion import frozen_weights
+
+_LEAST_WEIGHT = 1e-6  # as a share of the mean
+_LEAST_RESIDUAL_SHARE = 0.1  # of the rows' degrees of freedom
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The log-likelihood of a change f in the predictor is (score'f - f'Wf / 2) / dispersion."""
+
+    score: np.ndarray
+    weights: np.ndarray
+    dispersion: float
+    has_scale: bool  # so the dispersion falls as the fit improves
+
+    @classmethod
+    def of(cls, compiled: Compiled, estimate: Estimate) -> Residuals:
+        """The dispersion is the scores' own, so that it holds for any family or loss."""
+        design, lags = compiled.design, compiled.lags
+        family, response, n = estimate.family or design.family, design.response, design.n
+        eta = design.predictor(estimate.coef) + design.offset
+        if lags is None:
+            score = family.working(response, eta)[0][:n]
+            weights = frozen_weights(family, response, eta, _LEAST_WEIGHT)[0, 0]
+        else:  # the inverse covariance times the errors, and its diagonal
+            rho, prior = estimate.correlation or 0.0, response.weights
+            carried, precisions = lags.carried(rho, prior), lags.precisions(rho, prior)
+            score = precisions * lags.innovations(response.y - eta, rho, prior)
+            score = score - np.bincount(lags.previous, carried * score, n)
+            weights = precisions + np.bincount(lags.previous, carried**2 * precisions, n)
+        spent = design.fixed_block.size + estimate.edf[design.n_predictors :].sum()
+        dispersion = score @ score / weights.sum() / max(1 - spent / n, _LEAST_RESIDUAL_SHARE)
+        least = np.finfo(float).tiny if family.has_scale else 1.0
+        return cls(score, weights, float(max(dispersion, least)), family.has_scale)
+
+    def after(self, change: np.ndarray, edf: float) -> Residuals:
+        """Once the predictor has changed by a fit with so many degrees of freedom."""
+        score, dispersion = self.score - self.weights * change, self.dispersion
+        if self.has_scale:
+            kept = max(1 - edf / len(score), _LEAST_RESIDUAL_SHARE)
+            dispersion *= min(score @ score / (self.score @ self.score) / kept, 1)
+        return Residuals(score, self.weights, dispersion, self.has_scale)
