@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,20 @@ class Residuals:
         dispersion = score @ score / weights.sum() / max(1 - spent / n, _LEAST_RESIDUAL_SHARE)
         least = np.finfo(float).tiny if family.has_scale else 1.0
         return cls(score, weights, float(max(dispersion, least)), family.has_scale)
+
+    @cached_property
+    def standard_error(self) -> float:
+        """Of the coefficient of a column with mean square 1."""
+        return float(np.sqrt(self.dispersion / self.weights.sum()))
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        return np.asarray(self.weights / self.weights.sum())
+
+    @cached_property
+    def standardised(self) -> np.ndarray:
+        """The scores, with `shares` as their variances."""
+        return self.score * self.standard_error / self.dispersion
 
     def after(self, change: np.ndarray, edf: float) -> Residuals:
         """Once the predictor has changed by a fit with so many degrees of freedom."""

@@ -13,39 +13,38 @@ from pygamsel.errors import GAMWarning
 from pygamsel.fitting.completion import complete_fit
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
-from pygamsel.fitting.pairs.evidence import Candidate, rough_evidence
+from pygamsel.fitting.pairs.evidence import Candidate, Side, rough_evidence
 from pygamsel.fitting.pairs.prior import PairPrior
 from pygamsel.fitting.pairs.residuals import Residuals
 from pygamsel.fitting.pairs.screening import Screening
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.terms.smooths.pair import Margin, PairBasis
+from pygamsel.terms.smooths.pair import Margin
 
-import os
-ROUNDS = int(os.environ.get("ROUNDS", 2))
+ROUNDS = 3
 SHORTLIST = 60  # pairs that are weighed closely in a round
-MAX_SURVIVORS = int(os.environ.get("SURV", 24))
+MAX_SURVIVORS = 24
 # The probability from which a pair goes into the model. A method that averages over models with
 # this prior takes doubtful pairs too, and all of so few. Any other would overfit them.
-PLAUSIBLE, FEW_PAIRS, PROBABLE = float(os.environ.get("PLAUS", 0.02)), 10, 0.5
-COPIES = 0.98  # a correlation, of nearly ranks, beyond which two variables are no pair
+PLAUSIBLE, FEW_PAIRS, PROBABLE = 0.05, 6, 0.5
+COPIES = 0.98  # a correlation, nearly of ranks, beyond which two variables are no pair
 _CERTAIN = 0.99  # another round follows such a find
+_OVERDISPERSED = 1.5  # beyond which a family without a scale overrates any doubtful pair
 
 
 def search_pairs(method: Method, additive: Compiled, runtime: Runtime) -> tuple[Compiled, Screening]:
     """The model with the pairs that survive, and what the screening says of every pair."""
     compiled, pilot = additive, _pilot(method, additive, runtime)
     search = _Search(additive, pilot)
-    least = PLAUSIBLE if method.weighs_pairs else PROBABLE
-    if method.weighs_pairs and len(search.pairs) <= FEW_PAIRS:
-        least = 0.0
-    for number in range(ROUNDS):
-        if number:
-            pilot = _pilot(method, compiled, runtime)
-        best = search.advance(Residuals.of(compiled, pilot), least)
+    for number in range(ROUNDS if len(search.pairs) else 0):
+        residuals = Residuals.of(compiled, _pilot(method, compiled, runtime) if number else pilot)
+        least = PROBABLE
+        if method.weighs_pairs and (residuals.has_scale or residuals.dispersion < _OVERDISPERSED):
+            least = PLAUSIBLE * (len(search.pairs) > FEW_PAIRS)
+        best = search.advance(residuals, least)
         compiled = search.model()
-        if best < _CERTAIN or len(search.survivors) >= min(len(search.pairs), MAX_SURVIVORS):
+        if best < _CERTAIN or len(search.survivors) == min(len(search.pairs), MAX_SURVIVORS):
             break
-    return compiled, search.screening()
+    return compiled, search.screening(method.weighs_pairs)
 
 
 def _pilot(method: Method, compiled: Compiled, runtime: Runtime) -> Estimate:
@@ -59,74 +58,71 @@ class _Search:
 
     def __init__(self, additive: Compiled, pilot: Estimate) -> None:
         frame, weights = additive.frame, additive.design.response.weights
-        names = dict.fromkeys(name for pair in frame.pairs for name in pair)
-        shares = weights / weights.sum()
+        names, shares = dict.fromkeys(x for pair in frame.pairs for x in pair), weights / weights.sum()
         margins = (Margin.of(name, frame.values, shares) for name in names)
-        self.additive, self.margins = additive, [x for x in margins if len(x.variances)]
-        self.hats = [margin.hats(frame.values) for margin in self.margins]
-        places = {margin.variable: k for k, margin in enumerate(self.margins)}
+        self.additive = additive
+        self.sides = [Side.of(margin, frame.values) for margin in margins if len(margin.variances)]
+        self.names = [side.margin.variable for side in self.sides]
+        places = {name: k for k, name in enumerate(self.names)}
         pairs = [(places[a], places[b]) for a, b in frame.pairs if a in places and b in places]
-        self.pairs = np.array(pairs, np.int64).reshape(-1, 2)
-        self.pairs = self.pairs[~self._are_copies(shares)[*self.pairs.T]]
-        self.prior = PairPrior(_has_main_effect(additive, pilot, list(places))[self.pairs].sum(1))
+        every = np.array(pairs, np.int64).reshape(-1, 2)
+        self.pairs = every[~_are_copies(self.sides, shares)[*every.T]]
+        self.prior = PairPrior(_has_main_effect(additive, pilot, self.names)[self.pairs].sum(1))
         self.evidence, self.chances = np.zeros((2, len(self.pairs)))
         self.survivors: list[int] = []
 
     def advance(self, residuals: Residuals, least: float) -> float:
         """Take the likeliest pair, fit it and go on. Returns the probability of the best one."""
-        if not len(self.pairs):
-            return 0.0
         waiting = np.setdiff1d(np.arange(len(self.pairs)), self.survivors)
-        rough = rough_evidence(self.margins, self.hats, residuals)
-        self.evidence[waiting] = rough[*self.pairs[waiting].T]
-        ranked = waiting[np.argsort(-self._log_odds()[waiting], kind="stable")]
-        shortlist = {int(i): self._candidate(i, residuals) for i in ranked[:SHORTLIST]}
+        self.evidence[waiting] = rough_evidence(self.sides, residuals)[*self.pairs[waiting].T]
+        ranked = waiting[np.argsort(-self._log_odds()[waiting], kind="stable")[:SHORTLIST]]
+        shortlist = {
+            int(i): Candidate.of(self.sides[a], self.sides[b], residuals)
+            for i, (a, b) in zip(ranked, self.pairs[ranked], strict=True)
+        }
         best = 0.0
-        while shortlist:
+        while True:
             self.evidence[[*shortlist]] = [x.evidence(residuals) for x in shortlist.values()]
             log_odds = self._log_odds()
             supported = [i for i in shortlist if self.evidence[i] > 0 or not least]
-            if not supported:
-                break
-            leader = max(supported, key=log_odds.__getitem__)
-            if (chance := expit(log_odds[leader])) < least or len(self.survivors) == MAX_SURVIVORS:
-                break
+            leader = max(supported, key=log_odds.__getitem__, default=None)
+            if leader is None or len(self.survivors) == MAX_SURVIVORS:
+                return best
+            if (chance := float(expit(log_odds[leader]))) < least:
+                return best
             change, edf = shortlist.pop(leader).fit(residuals)
             residuals = residuals.after(chance * change, chance * edf)
             self.chances[leader], best = chance, max(best, chance)
             self.survivors.append(leader)
-        return best
 
     def model(self) -> Compiled:
         ordered = sorted(self.survivors)
-        pairs = [[self.margins[k].variable for k in self.pairs[i]] for i in ordered]
+        pairs = [[self.names[k] for k in self.pairs[i]] for i in ordered]
         return with_pairs(self.additive, pairs, self.prior.pools(ordered))
 
-    def screening(self) -> Screening:
+    def screening(self, is_weighed: bool) -> Screening:
         return Screening(
-            tuple(margin.variable for margin in self.margins),
-            self.pairs,
-            self.prior.parents,
-            self.evidence,
-            self.prior.log_odds(self.chances),
-            self.prior.log_odds(0 * self.chances),
+            variables=tuple(self.names),
+            pairs=self.pairs,
+            parents=self.prior.parents,
+            evidence=self.evidence,
+            log_prior_odds=self.prior.log_odds(self.chances),
+            log_first_odds=self.prior.log_odds(0 * self.chances),
+            survivors=np.array(self.survivors, np.int64),
+            is_weighed=is_weighed,
         )
-
-    def _are_copies(self, shares: np.ndarray) -> np.ndarray:
-        """Margins x margins. A function of two such numbers is hardly more than one of either."""
-        trends = np.zeros((len(self.margins), len(shares)))
-        for trend, margin, hats in zip(trends, self.margins, self.hats, strict=True):
-            if margin.knots is not None or len(margin.variances) == 1:
-                trend[:] = np.sqrt(shares) * (hats @ margin.functions[:, 0])
-        return np.asarray(np.abs(trends @ trends.T) > COPIES)
 
     def _log_odds(self) -> np.ndarray:
         return np.asarray(self.evidence + self.prior.log_odds(self.chances))
 
-    def _candidate(self, i: int, residuals: Residuals) -> Candidate:
-        a, b = self.pairs[i]
-        basis = PairBasis.of(self.margins[a], self.margins[b])
-        return Candidate.of(basis, (self.hats[a], self.hats[b]), residuals.weights)
+
+def _are_copies(sides: list[Side], shares: np.ndarray) -> np.ndarray:
+    """Sides x sides. A function of two such variables is hardly more than one of either."""
+    trends = np.zeros((len(sides), len(shares)))
+    for trend, side in zip(trends, sides, strict=True):
+        if side.margin.knots is not None or len(side.margin.variances) == 1:
+            trend[:] = np.sqrt(shares) * (side.hats @ side.margin.functions[:, 0])
+    return np.asarray(np.abs(trends @ trends.T) > COPIES)
 
 
 def _has_main_effect(compiled: Compiled, estimate: Estimate, names: list[str]) -> np.ndarray:
@@ -134,9 +130,7 @@ def _has_main_effect(compiled: Compiled, estimate: Estimate, names: list[str]) -
     variables, chosen = compiled.frame.variables, compiled.design.any_by_term(estimate.included)
     present = {
         variables[term.variables[0]].columns
-        for term, is_in, predictor in zip(
-            compiled.terms, chosen, compiled.term_predictors, strict=True
-        )
-        if len(term.variables) == 1 and not predictor and (is_in or not term.spec.selected)
+        for t, term in enumerate(compiled.terms[: compiled.term_predictors.count(0)])
+        if len(term.variables) == 1 and (chosen[t] or not term.spec.selected)
     }
     return np.array([variables[name].columns in present for name in names], np.int64)

@@ -39,10 +39,13 @@ def candidate_pairs(groups: Sequence[Sequence[str]], terms: Collection[TermSpec]
     return list(pairs.values())
 
 
+def pair_label(pair: Sequence[str]) -> str:
+    return f"ti({', '.join(pair)})"
+
+
 def pair_spec(pair: Sequence[str]) -> TermSpec:
-    written = ", ".join(pair)
-    text = f"ti({written}, bs='pair')"
-    return TermSpec("ti", f"ti({written})", text, tuple(pair), True, options={"bs": "pair"})
+    text = f"ti({', '.join(pair)}, bs='pair')"
+    return TermSpec("ti", pair_label(pair), text, tuple(pair), True, options={"bs": "pair"})
 
 
 def is_pair(spec: TermSpec) -> bool:

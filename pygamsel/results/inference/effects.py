@@ -14,6 +14,7 @@ import pandas as pd
 from pygamsel.errors import GAMError
 from pygamsel.formula import Factor, Numeric, Table, Values
 from pygamsel.formula.data.factors import as_series, take_rows
+from pygamsel.formula.expand.pairs import is_pair
 from pygamsel.results.inference.bands import sum_bands
 from pygamsel.results.inference.new_rows import warn_of_extrapolation
 from pygamsel.results.state.coefficients import check_alpha
@@ -146,11 +147,22 @@ def _slices(fit: Fit, term: Term, points: int) -> list[GridAxis]:
         if name in fit.sketches:
             sketch = term_sketch(fit.sketches, name, term)
             groups.setdefault(sketch.column or name, {})[name] = sketch
+    levels = [_level_axis(fit, x) for x in variables if x not in fit.sketches]
+    if is_pair(term.spec):  # a number with two values is drawn like a factor: a series for each
+        numbers = [
+            _number_axis(fit, axis, own, None if _has_two_values(own) else points)
+            for axis, own in groups.items()
+        ]
+        return sorted(numbers + levels, key=lambda x: (len(x) <= 2, x.sketch is None, -len(x)))
     numbers = [
         _number_axis(fit, axis, sketches, points if rank < fine else None)
         for rank, (axis, sketches) in enumerate(groups.items())
     ]
-    return numbers + [_level_axis(fit, x) for x in variables if x not in fit.sketches]
+    return numbers + levels
+
+
+def _has_two_values(sketches: Mapping[str, Sketch]) -> bool:
+    return all(len(np.unique(sketch.axis.values)) == 2 for sketch in sketches.values())
 
 
 def _at_one(axes: list[GridAxis], names: Sequence[str]) -> list[GridAxis]:

@@ -121,7 +121,7 @@ def dots(ax: Axes, panel: Panel) -> None:
     if panel.residuals is not None:
         at = positions(panel.residuals[0])
         scatter(ax, at + np.random.default_rng(0).uniform(-0.25, 0.25, len(at)), panel.residuals[1])
-    _level_ticks(ax, axis, x)
+    level_ticks(ax, axis, x)
     if not ax.get_title("left").startswith(f"{axis.name}\n"):
         ax.set_xlabel(wrapped(axis.name), **PLAIN)
     _legend(ax, panel, handles)
@@ -132,7 +132,7 @@ def caterpillar(ax: Axes, panel: Panel) -> None:
     axis, order = series.axis, np.argsort(series.limits[0], kind="stable")
     _intervals(ax, np.arange(len(axis)), series.limits[:, order], panel.colour)
     if len(axis) <= CROWD:
-        _level_ticks(ax, axis, order)
+        level_ticks(ax, axis, order)
     else:
         ax.set_xticks([])
     ax.set_xlabel(f"{wrapped(axis.name)}, {len(axis):,} levels by rank", **PLAIN)
@@ -165,7 +165,7 @@ def _intervals(
     return points
 
 
-def _level_ticks(ax: Axes, axis: GridAxis, order: np.ndarray) -> None:
+def level_ticks(ax: Axes, axis: GridAxis, order: np.ndarray) -> None:
     assert isinstance(axis.points, Factor)
     ticks = np.arange(0, len(axis), -(-len(axis) // MAX_LABELS))
     labels = short_labels([str(axis.points.levels[level]) for level in order[ticks]])

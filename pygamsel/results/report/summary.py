@@ -21,6 +21,7 @@ from pygamsel.families import (
 from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.uncertainty import Draws, Normal
 from pygamsel.results.inference.inclusion import UNCERTAIN_BELOW, inclusion_table, random_effect_sds
+from pygamsel.results.inference.pairs import p_additive
 from pygamsel.results.inference.regression import aic, bic, df_model, df_resid
 from pygamsel.results.report.tables import (
     TableAtWidth,
@@ -110,10 +111,21 @@ def _header(fit: Fit) -> TableAtWidth:
     if statistics.null_deviance > 0:
         right["Deviance Explained"] = f"{1 - statistics.deviance / statistics.null_deviance:z.1%}"
     right |= {"AIC": _number(aic(fit), 2), "BIC": _number(bic(fit), 2)}
+    if fit.screening is not None:
+        left["Pairs Considered"] = f"{len(fit.screening.pairs):,}"
+        left["P(additive)" if _is_otherwise_additive(fit) else "P(no pair)"] = (
+            f"{p_additive(fit):.3f}"
+        )
     first, second = (
         [(f"{name}:", value) for name, value in side.items() if value] for side in (left, right)
     )
     return partial(header_table, "Generalized Additive Model Results", first, second)
+
+
+def _is_otherwise_additive(fit: Fit) -> bool:
+    assert fit.screening is not None
+    terms = (fit.structure.terms[t] for t in fit.structure.terms_of(0))
+    return sum(len(x.variables) > 1 for x in terms) == len(fit.screening.survivors)
 
 
 def _fixed(is_estimated: bool) -> str:
@@ -193,7 +205,7 @@ def _random_effects(fit: Fit) -> TableAtWidth | None:
 
 def _notes(fit: Fit) -> list[str]:
     terms, coefficients = fit.structure.terms, fit.coefficients
-    notes = _doubts(fit) + list(dict.fromkeys(term.note for term in terms if term.note))
+    notes = _doubts(fit) + _screening(fit) + list(dict.fromkeys(term.note for term in terms if term.note))
     notes += [f"The line of {x.label} is that of {x.line_from}." for x in terms if x.line_from]
     if aliased := [coefficients.names[i] for i in np.flatnonzero(np.isnan(coefficients.values))]:
         notes.append(f"Left out, as combinations of earlier columns: {', '.join(aliased)}.")
@@ -211,6 +223,21 @@ def _notes(fit: Fit) -> list[str]:
     numbered = [f"[{i}] {note}" for i, note in enumerate([*notes, *fit.solution.notes], 1)]
     formulas = [f"Formula: {' '.join(text.split())}" for text in fit.structure.texts]
     return [*formulas, "Notes:", *numbered] if numbered else formulas
+
+
+def _screening(fit: Fit) -> list[str]:
+    if (screening := fit.screening) is None:
+        return []
+    count, passed = len(screening.pairs), len(screening.survivors)
+    note = f"Of {count:,} pairs considered, {passed or 'none'} passed screening"
+    if not passed:
+        return [f"{note}. pair_table() has the evidence for each."]
+    if screening.is_weighed:
+        return [f"{note} into the table. Their probabilities allow for all: see pair_table()."]
+    return [
+        f"{note} into the table, whose figures do not allow for that search. The approximate"
+        " probabilities in the header and in pair_table() do."
+    ]
 
 
 def _doubts(fit: Fit) -> list[str]:

@@ -19,6 +19,7 @@ from pygamsel.families.general.hurdle import HurdlePoisson
 from pygamsel.families.general.location_scale import GaussianScale
 from pygamsel.families.general.skew import SkewedErrors
 from pygamsel.fitting.estimate import Chains, Path, TermTest
+from pygamsel.fitting.pairs.screening import Screening
 from pygamsel.fitting.smoothing import Smoothing
 from pygamsel.fitting.uncertainty import Draws, Normal
 from pygamsel.formula import FormulaSpec, Numeric, ParametricCoding, TermSpec, Variable
@@ -40,12 +41,13 @@ from pygamsel.terms.markov import RegionBasis
 from pygamsel.terms.parametric import ParametricBasis
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.smooths.by import ByBasis
+from pygamsel.terms.smooths.pair import Margin, PairBasis
 from pygamsel.terms.smooths.spline import SplineBasis
 from pygamsel.terms.smooths.surface import SurfaceBasis
 from pygamsel.terms.smooths.tensor import TensorBasis
 from pygamsel.terms.term import Directions, Part, Slopes, Term
 
-VERSION = 3
+VERSION = 4
 # By tag: each field that version 3 added, as a file of version 2 would have written it
 _ADDED_IN_3: dict[str, dict[str, Any]] = {
     "structure": {"formulas": [], "term_predictors": [], "correlation": None},
@@ -73,10 +75,16 @@ def _from_version_2(document: dict[str, Any], arrays: list[np.ndarray]) -> dict[
     return document
 
 
+def _from_version_3(document: dict[str, Any], arrays: list[np.ndarray]) -> dict[str, Any]:
+    document["model"]["fields"]["screening"] = None
+    return document
+
+
 # By the version that it reads: from a document to the next version's. It may append arrays.
 MIGRATIONS: dict[int, Callable[[dict[str, Any], list[np.ndarray]], dict[str, Any]]] = {
     1: _from_version_1,
     2: _from_version_2,
+    3: _from_version_3,
 }
 
 _PAIRED = "link estimated is_modelled"
@@ -84,7 +92,7 @@ TYPES = {
     "model": StoredType(
         CompactFit,
         "structure solution uncertainty coefficients statistics importance sketches tests path"
-        " hazard inclusion_sets averages_draws smoothing",
+        " hazard inclusion_sets averages_draws smoothing screening",
     ),
     "structure": StoredType(
         Structure,
@@ -118,6 +126,12 @@ TYPES = {
     "basis.combined": StoredType(CombinedBasis, "inner combinations"),
     "basis.product": StoredType(ProductBasis, "variables"),
     "basis.per_level": StoredType(PerLevelBasis, "levels inner"),
+    "basis.pair": StoredType(PairBasis, "margins products"),
+    "margin": StoredType(Margin, "variable knots functions variances"),
+    "screening": StoredType(
+        Screening,
+        "variables pairs parents evidence log_prior_odds log_first_odds survivors is_weighed",
+    ),
     "kernel": StoredType(Kernel, "name order reach factor"),
     "smoothing": StoredType(Smoothing, "names parameters sd log_sd_error"),
     "family.gaussian": StoredType(families.Gaussian, "link"),

@@ -23,6 +23,7 @@ from pygamsel.terms.markov import RegionBasis
 from pygamsel.terms.parametric import ParametricBasis
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.smooths.by import ByBasis
+from pygamsel.terms.smooths.pair import PairBasis
 from pygamsel.terms.smooths.spline import SplineBasis
 from pygamsel.terms.smooths.surface import RADIAL_COLUMNS, SurfaceBasis
 from pygamsel.terms.smooths.tensor import TensorBasis
@@ -36,6 +37,7 @@ def check_fit(fit: CompactFit) -> None:
     count = len(structure.terms)
     _check_solution(fit)
     _check_family(fit)
+    _check_screening(fit)
     _check_uncertainty(fit.uncertainty, structure.starts[-1])
     _check_array("the importance", fit.importance, count)
     _check_indices("the tests", fit.tests, 0, count)
@@ -138,6 +140,20 @@ def _check_family(fit: CompactFit) -> None:
         _require(len({x.shape[1] for x in widths}) == 1, what)
 
 
+def _check_screening(fit: CompactFit) -> None:
+    if (screening := fit.screening) is None:
+        return
+    what = "the screening"
+    count, _ = _check_array(what, screening.pairs, None, 2, kinds="i")
+    _check_indices(what, np.unique(screening.pairs), 0, len(screening.variables))
+    _check_array(what, screening.parents, count, kinds="i")
+    for column in (screening.evidence, screening.log_prior_odds, screening.log_first_odds):
+        _check_array(what, column, count)
+    _check_array(what, screening.survivors, None, kinds="i")
+    _check_indices(what, screening.survivors, 0, count)
+    _require(set(screening.surviving_labels) <= set(fit.structure.positions), what)
+
+
 def _check_structure(structure: Structure) -> None:
     for variable in structure.variables.values():
         parse_expression(variable.text)
@@ -190,6 +206,8 @@ class _Widths:
                 dense = (getattr(x, "combinations", None) is not None for x in basis.margins)
                 _require(all(dense), self.what)
                 return math.prod(map(self.of, basis.margins))
+            case PairBasis():
+                return self.pair(basis)
             case RadialBasis():
                 return self.radial(basis)
             case CombinedBasis():
@@ -228,6 +246,19 @@ class _Widths:
         if basis.combinations is None:
             return size
         return _check_array(self.what, basis.combinations, size, None)[1]
+
+    def pair(self, basis: PairBasis) -> int:
+        _, count = _check_array(self.what, basis.products, 2, None, kinds="i")
+        for margin, chosen in zip(basis.margins, basis.products, strict=True):
+            size = len(self.levels[margin.variable] or ())
+            if margin.knots is not None:
+                self.numeric(margin.variable)
+                (size,) = _check_array(self.what, margin.knots, None)
+                _require((np.diff(margin.knots) > 0).all(), self.what)
+            _require(size, self.what)
+            _, functions = _check_array(self.what, margin.functions, size, len(margin.variances))
+            _check_indices(self.what, chosen, 0, functions)
+        return count
 
     def surface(self, basis: SurfaceBasis) -> int:
         self.numeric(*basis.variables)

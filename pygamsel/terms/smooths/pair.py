@@ -1,7 +1,7 @@
 """`ti(a, b, bs='pair')`: the interaction of any two numbers or factors, with room for sharp edges.
 
 Along a number its prior is Brownian motion, which is what a step at a random place amounts to.
-Across a factor's levels it is independent. Both are centred, and the pair's kernel is their product.
+Across a factor's levels it is independent. Both are centred, and the pair's is their product.
 """
 
 from __future__ import annotations
@@ -19,11 +19,10 @@ from pygamsel.terms.rows import TrainingRows, floats, known_codes
 from pygamsel.terms.smooths.space import Space
 from pygamsel.terms.term import Basis
 
-import os
-KNOTS = int(os.environ.get("KNOTS", 33))
-RANK_SHARE = float(os.environ.get("RANK", 0.75))  # in the scale along which a number's motion runs; the rest is its own
+KNOTS = 33
+RANK_SHARE = 0.75  # in the scale along which a number's motion runs; the rest is its own
 # A pair keeps the products of most prior variance: so many, or so many a level up to the last
-COLUMNS, COLUMNS_A_LEVEL, MAX_COLUMNS = int(os.environ.get("COLUMNS_", 56)), 4, 150
+COLUMNS, COLUMNS_A_LEVEL, MAX_COLUMNS = 48, 4, 150
 _NEGLIGIBLE = 1e-9  # a function's share of a margin's variance
 
 

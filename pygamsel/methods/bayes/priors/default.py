@@ -32,10 +32,9 @@ from pygamsel.methods.bayes.priors.prior import Prior
 ESTIMATION_SPREADS, VERDICT_SPREADS = (0.5, 1.0), (0.3, 0.7)
 POWERS = (0.5, 1.0, 1.5, 2.5)  # of a curve's spectrum: rough, the cubic spline's, and smoother
 POWER_PRIOR = (0.3, 1.0, 1.0, 0.3)  # Dirichlet
-import os
-PAIR_POWERS, PAIR_POWER_PRIOR = eval(os.environ.get("PP", "(1.0, 1.5, 2.0)")), (1.0, 1.0, 1.0)  # from sharp edges to smooth
+PAIR_POWERS, PAIR_POWER_PRIOR = (1.0, 1.5, 2.0), (1.0, 1.0, 1.0)  # from sharp edges to smooth
 PAIR_SIZE = 0.25  # the median of the pairs' centre, over the noise; for main effects it is 1
-ESTIMATION_PAIRS = float(os.environ.get("EP", 4.0))  # that are expected to matter; for verdicts it is one
+ESTIMATION_PAIRS = 4.0  # that are expected to matter; for verdicts it is one
 # Half-normal tapers against separation, in standard deviations of the response on the link scale
 CENTRE_TAPER, SIZE_TAPER = 0.3, 3.0
 
