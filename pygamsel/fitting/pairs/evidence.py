@@ -105,6 +105,11 @@ class Candidate:
         rotations = (vectors.transpose(0, 2, 1) * sd) @ freed.T
         return cls(first, second, functions, rotations, np.maximum(information, 0))
 
+    @property
+    def is_identified(self) -> bool:
+        """It is not where empty cells let the main effects fit all of it."""
+        return bool(self.information.max() > 1e-6)
+
     def evidence(self, residuals: Residuals) -> float:
         """The log Bayes factor."""
         leverages = self.first.leverages * self.second.leverages

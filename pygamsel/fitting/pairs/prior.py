@@ -1,8 +1,8 @@
 """How likely a pair is beforehand: by heredity, and allowing for all the others.
 
 Pairs with none, one or both of their main effects in form three pools. In each, the share that are
-in is Beta(1, b), where b is the total weight of all pairs over that of one of the pool's. So about
-one pair is expected, however many there are, and the model is additive about half of the time.
+in is Beta(1, b), where b is three times the total weight of all pairs over that of one of the
+pool's. However many pairs there are, the odds on an additive model are then about three to one.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 
 from pygamsel.design.blocks import PairPool
 
+ODDS_ON_ADDITIVE = 3
 HEREDITY = np.array([1 / 16, 1 / 4, 1.0])  # a pair's weight, by its main effects that are in
 
 
@@ -26,7 +27,7 @@ class PairPrior:
 
     @property
     def _odds_against(self) -> np.ndarray:
-        return np.asarray(self._counts @ HEREDITY / HEREDITY)
+        return np.asarray(ODDS_ON_ADDITIVE * self._counts @ HEREDITY / HEREDITY)
 
     def log_odds(self, chances: np.ndarray) -> np.ndarray:
         """For each pair, given that the others are in with these chances."""

@@ -25,8 +25,9 @@ SHORTLIST = 60  # pairs that are weighed closely in a round
 MAX_SURVIVORS = 24
 # The probability from which a pair goes into the model. A method that averages over models with
 # this prior takes doubtful pairs too, and all of so few. Any other would overfit them.
-PLAUSIBLE, FEW_PAIRS, PROBABLE = 0.05, 6, 0.5
+PLAUSIBLE, FEW_PAIRS, PROBABLE = 0.03, 6, 0.5
 COPIES = 0.98  # a correlation, nearly of ranks, beyond which two variables are no pair
+_SOME_EVIDENCE = np.log(2)  # without which prior odds alone would carry a pair in
 _CERTAIN = 0.99  # another round follows such a find
 _OVERDISPERSED = 1.5  # beyond which a family without a scale overrates any doubtful pair
 
@@ -84,7 +85,11 @@ class _Search:
         while True:
             self.evidence[[*shortlist]] = [x.evidence(residuals) for x in shortlist.values()]
             log_odds = self._log_odds()
-            supported = [i for i in shortlist if self.evidence[i] > 0 or not least]
+            supported = [
+                i
+                for i, candidate in shortlist.items()
+                if (self.evidence[i] > _SOME_EVIDENCE if least else candidate.is_identified)
+            ]
             leader = max(supported, key=log_odds.__getitem__, default=None)
             if leader is None or len(self.survivors) == MAX_SURVIVORS:
                 return best

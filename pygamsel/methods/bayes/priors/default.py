@@ -34,7 +34,6 @@ POWERS = (0.5, 1.0, 1.5, 2.5)  # of a curve's spectrum: rough, the cubic spline'
 POWER_PRIOR = (0.3, 1.0, 1.0, 0.3)  # Dirichlet
 PAIR_POWERS, PAIR_POWER_PRIOR = (1.0, 1.5, 2.0), (1.0, 1.0, 1.0)  # from sharp edges to smooth
 PAIR_SIZE = 0.25  # the median of the pairs' centre, over the noise; for main effects it is 1
-ESTIMATION_PAIRS = 4.0  # that are expected to matter; for verdicts it is one
 # Half-normal tapers against separation, in standard deviations of the response on the link scale
 CENTRE_TAPER, SIZE_TAPER = 0.3, 3.0
 
@@ -58,9 +57,7 @@ _USUAL_FOURTH, _MOST_REACH = 1e-4, 1e4  # a small fourth entry of a spectrum; th
 
 def estimation_prior(approximation: Approximation, top: float, inclusion: PriorInclusion) -> Prior:
     floor = _floor(approximation, ESTIMATION_FLOOR)
-    prior = _with_floor(
-        approximation, floor, top, ESTIMATION_SPREADS, ESTIMATION_BETA, inclusion, ESTIMATION_PAIRS
-    )
+    prior = _with_floor(approximation, floor, top, ESTIMATION_SPREADS, ESTIMATION_BETA, inclusion)
     pools = 2 * _kinds(approximation.design)
     prior.inclusion_ceiling[:pools:2] = _affordable_share(approximation)
     return prior
@@ -125,7 +122,6 @@ def _with_floor(
     spreads: Sequence[float],
     beta: Sequence[tuple[float, float]],
     inclusion: PriorInclusion,
-    expected_pairs: float = 1.0,
 ) -> Prior:
     blocks, n = approximation.design.blocks, approximation.design.n
     # On a very skewed covariate, the classical bases put nearly all of a curve's prior variance
@@ -154,7 +150,7 @@ def _with_floor(
         slab[paired] = len(slabs)
     for pool in dict.fromkeys(block.pool for block in blocks if block.pool):
         pools[[block.pool == pool for block in blocks]] = len(betas)
-        betas.append((1, pool.odds_against / expected_pairs + pool.screened_out))
+        betas.append((1, pool.odds_against + pool.screened_out))
     nested = nested_blocks(blocks)
     return lay_out(approximation, top, slabs, pools, betas, inclusion, nested, slab)
 
