@@ -121,8 +121,10 @@ class Evaluation:
             return self.call_on_factor(node)
         if name in AGGREGATES and not self.learning:
             return self.state["learnt"][unparse(node)]
-        known = name in FUNCTIONS or name in AGGREGATES or name in backend.TRANSFORMS
-        own = None if known or name in backend.CONTRASTS else self.user_function(name)
+        known = name in FUNCTIONS or name in AGGREGATES or name in transforms.NAMES
+        # A saved model may call the user's function under a name that is now listed.
+        known = (known or name in backend.CONTRASTS) and name not in self.functions
+        own = None if known else self.user_function(name)
         args = [self.value(argument) for argument in node.args]
         keywords = {key: self.value(argument) for key, argument in node.keywords}
         if own is not None:
@@ -181,7 +183,7 @@ class Evaluation:
             self.state.setdefault("learnt", {})[unparse(node)] = {}
         state, present = self.state["learnt"][unparse(node)], ~np.isnan(x)
         rows = x[present] if present.any() else np.zeros(1)  # only to find the width
-        computed = backend.transform(name, rows, args, keywords, state)
+        computed = transforms.apply(name, rows, args, keywords, state)
         result = np.full((len(x), *computed.shape[1:]), np.nan)
         result[present] = computed
         width = result.shape[1] if result.ndim == 2 else 0
@@ -196,7 +198,7 @@ class Evaluation:
             raise ValueError(f"{name}() cannot stand here, only on its own")
         if not callable(self.context.get(name)):
             known = [*SPECIALS, *TERM_FUNCTIONS, *RESPONSES, *FUNCTIONS, *FACTOR_FUNCTIONS]
-            known += [*AGGREGATES, *backend.TRANSFORMS, *backend.CONTRASTS]
+            known += [*AGGREGATES, *transforms.NAMES, *backend.CONTRASTS]
             raise unknown("function", name, known)
         self.functions[name] = portable(self.context[name])
         return self.functions[name]

@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pygamsel.formula import backend
+from pygamsel.formula.evaluate.natural_spline import natural_spline
 from pygamsel.formula.parse.nodes import Node
 
 MAX_TRANSFORM_COLUMNS = 100
 RANGE_TOLERANCE = 1e-9  # as a share of the range
-CURVES = {"bs": "as polynomials", "poly": "as polynomials", "cr": "linearly"}  # beyond their range
+NAMES = (*backend.TRANSFORMS, "ns")
+# How each goes on beyond its range
+CURVES = {"bs": "as polynomials", "poly": "as polynomials", "cr": "linearly", "ns": "linearly"}
+
+
+def apply(
+    name: str, x: np.ndarray, args: Sequence[Any], keywords: Mapping[str, Any], state: dict
+) -> np.ndarray:
+    """To finite `x`. An empty `state` is filled with plain data."""
+    if name == "ns":
+        return natural_spline(x, args, keywords, state)
+    return backend.transform(name, x, args, keywords, state)
 
 
 def check_transform(name: str, x: np.ndarray, args: list, keywords: dict) -> None:
@@ -22,6 +35,8 @@ def check_transform(name: str, x: np.ndarray, args: list, keywords: dict) -> Non
             raise ValueError("the column is constant")
         return
     sizes = [*args[:3], *(keywords.get(key) for key in ("df", "degree", "knots"))]
+    if name == "ns":  # whose second argument, like any further, may be a single knot
+        sizes = [*args[:1], keywords.get("df"), *(x for x in sizes if isinstance(x, list))]
     largest = max(len(x) if isinstance(x, list) else x or 1 for x in sizes)
     if largest > MAX_TRANSFORM_COLUMNS:
         raise ValueError(f"{name}() may have at most {MAX_TRANSFORM_COLUMNS} columns")

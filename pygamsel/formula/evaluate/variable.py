@@ -89,13 +89,14 @@ class Variable:
         raise GAMError(f"{self.text} gives another kind of value than in the training data.")
 
     def continuations(self, table: Table) -> set[str]:
-        """How each `bs()`, `cr()` or `poly()` goes on, if these rows lie beyond its range."""
+        """How each `bs()`, `ns()` or the like goes on, if these rows lie beyond its range."""
         evaluation = Evaluation(table, self.state, self.functions)
         learnt = self.state.get("learnt", {})
         return {
             CURVES[call.value]
             for call in extended_curves(parse_expression(self.text))
-            if is_outside(learnt[unparse(call)], numbers(evaluation.run(call.args[0])))
+            if call.value not in self.functions
+            and is_outside(learnt[unparse(call)], numbers(evaluation.run(call.args[0])))
         }
 
 
