@@ -8,7 +8,7 @@ from pygamsel.design.correlation import AR1
 from pygamsel.errors import AssumptionWarning, ConvergenceWarning, GAMError, GAMWarning
 from pygamsel.model import GAM, gam
 from pygamsel.precompiling import precompile
-from pygamsel.results import GAMResults, StabilitySelection
+from pygamsel.results import Effects, GAMResults, StabilitySelection
 from pygamsel.results.results import load
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ __all__ = [
     "GAM",
     "AssumptionWarning",
     "ConvergenceWarning",
+    "Effects",
     "GAMError",
     "GAMResults",
     "GAMWarning",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -18,62 +17,40 @@ from pygamsel.families.general.location_scale import GaussianScale
 from pygamsel.fitting.uncertainty import Normal, Uncertainty
 from pygamsel.results.inference import regression
 from pygamsel.results.inference.bands import check_entries
-from pygamsel.results.inference.new_rows import table_of, warn_of_extrapolation
+from pygamsel.results.inference.exclusion import Names, named_terms, term_labels
+from pygamsel.results.inference.new_rows import rows_of
 from pygamsel.results.state.fit import Fit
-from pygamsel.results.state.structure import Structure
+from pygamsel.results.state.structure import INTERCEPT, Structure
 from pygamsel.results.state.term_sum import TermSum
 from pygamsel.terms.rows import floats
 
-INTERCEPT = "(Intercept)"
 _TYPES = ("link", "response", "terms", "lpmatrix")
 _DIFFERENCE = 1e-6  # of a predictor, for the slope of the response
 
-Names = str | Iterable[str] | None
 
-
-def chosen_terms(structure: Structure, terms: Names, exclude: Names) -> tuple[list[int], bool]:
-    """The positions of the terms to use, and whether the intercept is."""
-    everything = {-1, *range(len(structure.terms))}
-    chosen = everything if terms is None else _named(structure, terms)
-    chosen -= set() if exclude is None else _named(structure, exclude)
-    return sorted(chosen - {-1}), -1 in chosen
-
-
-def _named(structure: Structure, names: str | Iterable[str]) -> set[int]:
-    known: dict[str, tuple[int, ...]] = {INTERCEPT: (-1,), **structure.splits}
+def chosen_terms(structure: Structure, terms: Names, exclude: Names) -> Structure:
+    """Without the terms that `exclude` names, or that `terms` leaves out."""
+    known = term_labels(structure)
     for t, term in enumerate(structure.terms):
-        known[term.label] = (t,)
         if predictor := structure.owners[t]:  # mgcv's s.1(x) is of the second predictor
             known[re.sub(r"^(.* ~ )(\w+)\(", rf"\g<2>.{predictor}(", term.label)] = (t,)
         elif " ~ " in term.label:
             known[term.label.partition(" ~ ")[2]] = (t,)
-    compact = {label.replace(" ", ""): found for label, found in known.items()}
-    positions: set[int] = set()
-    for name in [names] if isinstance(names, str) else names:
-        if (found := compact.get(str(name).replace(" ", ""))) is None:
-            raise unknown("term", name, known)
-        positions.update(found)
-    return positions
+    excluded = named_terms(exclude, known)
+    if terms is not None:
+        excluded |= {INTERCEPT, *structure.used} - named_terms(terms, known)
+    return replace(structure, excluded=excluded)
 
 
 class Predictor:
-    """These terms, and perhaps the intercepts, on the rows of `data`."""
+    """The terms that `structure` has not excluded, on the rows of `data`."""
 
-    def __init__(self, fit: Fit, data: Any, chosen: list[int], intercept: bool) -> None:
-        self._fit, self._chosen, structure = fit, chosen, fit.structure
-        table, terms = table_of(fit, data), [structure.terms[t] for t in chosen]
-        names = [x for term in terms for x in term.variables]
-        names += [x for spec in structure.specs for x in spec.offsets]
-        self._index, self._values = table.index, structure.evaluate(dict.fromkeys(names), table)
-        if data is not None:
-            warn_of_extrapolation(fit, terms, table, self._values)
-        self._sums = [
-            replace(
-                TermSum.of(structure, [t for t in chosen if structure.owners[t] == k], intercept),
-                predictor=k,
-            )
-            for k in range(structure.n_predictors)
-        ]
+    def __init__(self, fit: Fit, data: Any, structure: Structure) -> None:
+        self._fit, self._chosen = fit, structure.used
+        table, values = rows_of(fit, data, structure)
+        offsets = structure.evaluate((x for spec in structure.specs for x in spec.offsets), table)
+        self._index, self._values = table.index, {**values, **offsets}
+        self._sums = [TermSum.everything(structure, k) for k in range(structure.n_predictors)]
 
     def of(self, kind: str, uncertainty: Uncertainty | None) -> tuple[Any, Any]:
         """The predictions, and with an `uncertainty` their standard errors."""

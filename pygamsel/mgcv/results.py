@@ -55,7 +55,7 @@ class Results(GAMResults):
 
         Parameters
         ----------
-        newdata : pandas or polars DataFrame, or dict of columns, optional
+        newdata : pandas or polars DataFrame, dict of columns, or Series of one row, optional
             By default the training rows. It needs no column that only excluded terms read.
         type : {"link", "response", "terms", "lpmatrix"}
             The matrix multiplies `coef`, which are not mgcv's coefficients.
@@ -81,7 +81,7 @@ class Results(GAMResults):
         for name in (x for x in others if x.replace(".", "_") not in _WITHOUT_EFFECT):
             raise unknown("argument", name, ["newdata", "type", "se_fit", "terms", "exclude"])
         fit, newdata = self._fit, data if newdata is None else newdata
-        predictor = Predictor(fit, newdata, *chosen_terms(fit.structure, terms, exclude))
+        predictor = Predictor(fit, newdata, chosen_terms(fit.structure, terms, exclude))
         uncertainty = self._unconditional if unconditional else fit.uncertainty
         value, errors = predictor.of(
             _TYPES[which] if which else type, uncertainty if se_fit else None
@@ -89,7 +89,13 @@ class Results(GAMResults):
         return value if errors is None else {"fit": value, "se_fit": errors}
 
     def variance_components(self, alpha: float = 0.05) -> pd.DataFrame:
-        """As `gam.vcomp`, without the scale. See `GAMResults.variance_components`."""
+        """As `gam.vcomp`, without the scale: a row a penalty, of `sd`, `lower` and `upper`.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals cover `1 - alpha`.
+        """
         method = with_rows(self._fit, "variance_components()").fitter
         assert isinstance(method, Mgcv)
         if method.big and method.choice.kind == "extended":

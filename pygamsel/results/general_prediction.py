@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,9 @@ from pygamsel.families.general.base import GeneralFamily
 from pygamsel.families.general.categories import Categorical
 from pygamsel.results.inference.bands import sum_bands
 from pygamsel.results.inference.observations import simulate_general, simulation_count
-from pygamsel.results.inference.predict import general_choices, quantity
+from pygamsel.results.inference.predict import quantity
 from pygamsel.results.prediction import Prediction
 from pygamsel.results.state.coefficients import check_alpha
-from pygamsel.results.state.fit import Fit
 from pygamsel.results.state.joint_draws import JointDraws
 from pygamsel.results.state.term_sum import TermSum
 
@@ -29,10 +27,10 @@ class GeneralPrediction(Prediction):
     `summary_frame` has a group of columns for each.
     """
 
-    def __init__(self, fit: Fit, data: Any, which: str, offset: Any, weights: Any) -> None:
-        assert isinstance(fit.structure.family, GeneralFamily)
-        self._family = fit.structure.family
-        self._read(fit, data, which, offset, weights, ("mean", "linear", *general_choices(fit)))
+    @property
+    def _family(self) -> GeneralFamily:
+        assert isinstance(self._fit.structure.family, GeneralFamily)
+        return self._fit.structure.family
 
     def _quantity(self, family: GeneralFamily, eta: np.ndarray) -> np.ndarray:
         return quantity(family, eta, self._which)

@@ -11,9 +11,10 @@ import pandas as pd
 
 from pygamsel.errors import GAMError
 from pygamsel.results.inference.bands import sum_bands
+from pygamsel.results.inference.exclusion import Names, without
 from pygamsel.results.inference.new_rows import offset_of, rows_of, weights_of
 from pygamsel.results.inference.observations import observation_limits
-from pygamsel.results.inference.predict import check_which
+from pygamsel.results.inference.predict import check_which, general_choices
 from pygamsel.results.state.fit import Fit, mean_at, not_given
 from pygamsel.results.state.term_sum import TermSum, predictors_at
 
@@ -33,24 +34,22 @@ class Prediction:
     (2, 2)
     """
 
-    def __init__(self, fit: Fit, data: Any, which: str, offset: Any, weights: Any) -> None:
-        self._read(fit, data, which, offset, weights, ("mean", "linear"))
-
-    def _read(
-        self, fit: Fit, data: Any, which: str, offset: Any, weights: Any, choices: tuple[str, ...]
+    def __init__(
+        self, fit: Fit, data: Any, which: str, offset: Any, weights: Any, exclude: Names
     ) -> None:
-        check_which(which, choices)
+        check_which(which, ("mean", "linear", *general_choices(fit)))
         if fit.uncertainty is None:
             raise not_given(fit, "get_prediction(), unlike predict(),", "standard errors")
-        table, values = rows_of(fit, data)
+        kept = without(fit, exclude)
+        table, values = rows_of(fit, data, kept.structure)
         # Bands come later, by when the user may have changed the data that `values` views.
         self._values = values if data is None else deepcopy(values)
-        self._fit, self._uncertainty, self._index = fit, fit.uncertainty, table.index
+        self._fit, self._uncertainty, self._index = kept, fit.uncertainty, table.index
         self._which = which
         self._link = fit.structure.family.link_function if which == "mean" else None
         self._offset = offset_of(fit, table, data is None, offset)
         self._weights = weights_of(table, weights)
-        self._value = predictors_at(fit.structure, self._values, fit.solution.coef, len(table))
+        self._value = predictors_at(kept.structure, self._values, fit.solution.coef, len(table))
         self._value[np.isnan(self._offset)] = np.nan
         self._bands: dict[float, np.ndarray] = {}
 
@@ -67,7 +66,15 @@ class Prediction:
         return error * (np.abs(self._link.slope(self._value + self._offset)) if self._link else 1)
 
     def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> np.ndarray:
-        """Lower and upper limits for the mean, or with `obs` for a new response; a row for each."""
+        """Lower and upper limits, a row for each prediction.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals cover `1 - alpha`.
+        obs : bool
+            Bound a new response, in place of its mean.
+        """
         error, *limits = self._bands_at(alpha)
         if not obs:
             return np.sort(self._on_scale(np.array(limits)).T)  # a link may decrease
@@ -82,8 +89,13 @@ class Prediction:
     def summary_frame(self, alpha: float = 0.05, *, obs: bool = True) -> pd.DataFrame:
         """Columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
 
-        With `obs`, also `obs_ci_lower` and `obs_ci_upper` for a new response, where there is one.
-        Except for least squares they are simulated, which takes time on many rows.
+        Parameters
+        ----------
+        alpha : float
+            The intervals cover `1 - alpha`.
+        obs : bool
+            Add `obs_ci_lower` and `obs_ci_upper` for a new response, where there is one. Except
+            for least squares they are simulated, which takes time on many rows.
         """
         lower, upper = self.conf_int(alpha).T
         mean, error = self.predicted_mean, self.se_mean

@@ -14,6 +14,7 @@ MODULES = ("pygamsel", *(f"pygamsel.{x}" for x in ("families", "mgcv", "sklearn"
 OTHER_NAMES = ("pygamsel.results.prediction.Prediction", "pygamsel.studies.comparison.Comparison")
 NOT_BUILT_BY_USERS = {
     "GAMResults",
+    "Effects",
     "Prediction",
     "Comparison",
     "StabilitySelection",

@@ -11,7 +11,7 @@ from pygamsel.formula.data.checks import kind_of
 from pygamsel.formula.data.table import Table
 from pygamsel.formula.data.values import Factor, Numeric, Values
 
-_FACTOR_KINDS = ("text", "booleans", "numbered categories")
+FACTOR_KINDS = ("text", "booleans", "numbered categories")
 
 
 def conform(values: Values, kind: str, name: str, table: Table) -> Values:
@@ -21,7 +21,7 @@ def conform(values: Values, kind: str, name: str, table: Table) -> Values:
         return values
     missing = factors.missing_rows(values)
     if missing.all():  # such a column has no type to speak of
-        if kind in _FACTOR_KINDS:
+        if kind in FACTOR_KINDS:
             levels = factors.BOOLEAN_LEVELS if kind == "booleans" else ()
             return Factor(np.full(len(missing), Factor.MISSING), levels)
         unit = {"numbers": None, "durations": "duration"}.get(kind, "date")

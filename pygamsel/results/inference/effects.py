@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError
-from pygamsel.formula import Factor, Numeric, Table, Values
+from pygamsel.formula import Factor, Numeric, Table, TermSpec, Values
 from pygamsel.formula.data.factors import as_series, take_rows
 from pygamsel.results.inference.bands import sum_bands
-from pygamsel.results.inference.new_rows import warn_of_extrapolation
+from pygamsel.results.inference.new_rows import table_of, warn_of_extrapolation
 from pygamsel.results.state.coefficients import check_alpha
 from pygamsel.results.state.fit import Fit
 from pygamsel.results.state.sketch import Sketch, is_surface, own_axis, term_sketch
@@ -75,15 +75,19 @@ def effect_on(
 
 def effect_rows(fit: Fit, chosen: TermPositions, points: int, data: Any) -> EffectRows:
     """The grid or the user's rows: as they are shown, as variables, and their index."""
-    if not isinstance(points, Integral) or points < 2:
-        raise GAMError(f"points must be a whole number of at least 2, not {points!r}.")
+    check_points(points)
     term = fit.structure.terms[members(chosen)[0]]
     if data is None:
         return grid_rows(term, [grid(fit, t, points) for t in members(chosen)])
-    table = Table(data)
+    table = table_of(fit, data)
     values = fit.structure.evaluate(term.variables, table)
     warn_of_extrapolation(fit, [term], table, values)
     return axes_at(fit, term, table, values), values, table.index
+
+
+def check_points(points: object) -> None:
+    if not isinstance(points, Integral) or int(points) < 2:
+        raise GAMError(f"points must be a whole number of at least 2, not {points!r}.")
 
 
 def effect_frame(
@@ -115,7 +119,8 @@ def grid(fit: Fit, t: int, points: int = POINTS) -> list[GridAxis]:
     if spec.kind == "re":
         group, *slope = spec.variables
         return _at_one([_level_axis(fit, group)], slope)
-    axes = _slices(fit, term, points)
+    numeric = (name for name in spec.variables if name in fit.sketches)
+    axes = slices(fit, spec, {x: term_sketch(fit.sketches, x, term) for x in numeric}, points)
     if spec.by is None or spec.by in spec.variables:
         return axes
     if term.split_from is None:
@@ -138,17 +143,15 @@ def axes_at(fit: Fit, term: Term, table: Table, values: Mapping[str, Values]) ->
     return shown
 
 
-def _slices(fit: Fit, term: Term, points: int) -> list[GridAxis]:
+def slices(fit: Fit, spec: TermSpec, sketches: Mapping[str, Sketch], points: int) -> list[GridAxis]:
     """A grid for the first number, or a surface's two; three quantiles of others; every level."""
-    variables, fine = term.spec.variables, 2 if is_surface(term.spec) else 1
+    variables, fine = spec.variables, 2 if is_surface(spec) else 1
     groups: dict[str, dict[str, Sketch]] = {}
-    for name in variables:
-        if name in fit.sketches:
-            sketch = term_sketch(fit.sketches, name, term)
-            groups.setdefault(sketch.column or name, {})[name] = sketch
+    for name, sketch in sketches.items():
+        groups.setdefault(sketch.column or name, {})[name] = sketch
     numbers = [
-        _number_axis(fit, axis, sketches, points if rank < fine else None)
-        for rank, (axis, sketches) in enumerate(groups.items())
+        _number_axis(fit, axis, own, points if rank < fine else None)
+        for rank, (axis, own) in enumerate(groups.items())
     ]
     return numbers + [_level_axis(fit, x) for x in variables if x not in fit.sketches]
 

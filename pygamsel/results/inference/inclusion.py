@@ -77,12 +77,17 @@ def inclusion_sets(fit: Fit) -> pd.DataFrame:
     return table.astype({"probability": float, "purity": float})
 
 
-def selected_formula(fit: Fit) -> str | list[str]:
+def chosen_verdicts(fit: Fit) -> np.ndarray:
+    """Positions in `EFFECTS`, for a model that is to be fitted again."""
     codes, chances = verdicts(fit.solution.included), verdict_probabilities(fit.solution)
     for found in fit.inclusion_sets or ():  # one of them matters, so the likeliest stands for all
         if chances is not None and not codes[list(found.terms)].any():
             codes[found.terms[0]] = 1 + chances[found.terms[0], 1:].argmax()
-    effects = EFFECTS[codes]
+    return codes
+
+
+def selected_formula(fit: Fit) -> str | list[str]:
+    effects = EFFECTS[chosen_verdicts(fit)]
     for k, has_intercept in enumerate(fit.structure.has_intercepts):
         if not has_intercept and (effects[fit.structure.terms_of(k)] == "zero").all():
             raise GAMError(

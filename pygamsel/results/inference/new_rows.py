@@ -6,41 +6,52 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pygamsel.errors import GAMError, warn
 from pygamsel.formula import Table, Values
 from pygamsel.formula.rows import read_argument
 from pygamsel.results.state.fit import Fit, with_rows
+from pygamsel.results.state.structure import Structure
 from pygamsel.terms import Term
 from pygamsel.terms.rows import floats
 
 
 def table_of(fit: Fit, data: Any) -> Table:
-    return (
-        with_rows(fit, "Prediction without data").compiled.frame.table
-        if data is None
-        else Table(data)
-    )
+    if data is None:
+        return with_rows(fit, "Prediction without data").compiled.frame.table
+    return Table(_as_frame(fit.structure, data) if isinstance(data, pd.Series) else data)
 
 
-def rows_of(fit: Fit, data: Any) -> tuple[Table, Mapping[str, Values]]:
+def _as_frame(structure: Structure, series: pd.Series) -> pd.DataFrame:
+    """A Series is one row, unless its name is a column of the model and its labels are not."""
+    columns = structure.columns_of(structure.variables)
+    if str(series.name) in columns and not series.index.astype(str).isin(columns).any():
+        return series.to_frame()
+    return series.to_frame().T.infer_objects()
+
+
+def rows_of(
+    fit: Fit, data: Any, structure: Structure | None = None
+) -> tuple[Table, Mapping[str, Values]]:
+    """With the variables of `structure`, which may exclude some of the fit's terms."""
     if data is None:
         frame = with_rows(fit, "Prediction without data").compiled.frame
         return frame.table, frame.values
-    table = Table(data)
-    values = fit.structure.evaluate(fit.structure.term_variables, table)
-    warn_of_extrapolation(fit, fit.structure.terms, table, values)
+    table, structure = table_of(fit, data), structure or fit.structure
+    values = structure.evaluate(structure.term_variables, table)
+    warn_of_extrapolation(fit, [structure.terms[t] for t in structure.used], table, values)
     return table, values
 
 
 def weights_of(table: Table, argument: Any) -> np.ndarray:
-    weights = _per_row(1.0 if argument is None else argument, "weights", table)
+    weights = per_row(1.0 if argument is None else argument, "weights", table)
     if (weights <= 0).any():
         raise GAMError("The weights of new responses must be positive.")
     return weights
 
 
-def _per_row(argument: Any, name: str, table: Table) -> np.ndarray:
+def per_row(argument: Any, name: str, table: Table) -> np.ndarray:
     if np.isscalar(argument) and not isinstance(argument, str):
         argument = np.full(len(table), argument)
     return np.array(read_argument(argument, name, table)[1].values)
@@ -62,7 +73,7 @@ def offset_of(fit: Fit, table: Table, is_training: bool, argument: Any) -> np.nd
     argument = structure.offset_column if argument is None else argument
     totals = np.zeros((structure.n_predictors, len(table)))
     if argument is not None:
-        totals[0] = _per_row(argument, "offset", table)
+        totals[0] = per_row(argument, "offset", table)
     for total, spec in zip(totals, structure.specs, strict=True):
         values = structure.evaluate(spec.offsets, table)
         for text in spec.offsets:

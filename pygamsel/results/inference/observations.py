@@ -84,9 +84,9 @@ def _deviations(
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """At least `count` draws of the linear predictor's error, for a chunk of rows at a time."""
     if isinstance(fit.uncertainty, Draws):
-        centred = fit.uncertainty.coef - fit.solution.coef[:, None]
-        repeats = -(-count // centred.shape[1])
         total = TermSum.everything(fit.structure)
+        centred = (fit.uncertainty.coef - fit.solution.coef[:, None])[total.picked]
+        repeats = -(-count // centred.shape[1])
         for rows, matrix in total.matrices(values, len(error), repeats * centred.shape[1]):
             yield rows, np.tile(matrix @ centred, repeats)
         return

@@ -16,6 +16,7 @@ from pygamsel.fitting.estimate import Chains
 from pygamsel.fitting.uncertainty import Draws
 from pygamsel.formula import Values
 from pygamsel.results.inference.bands import check_entries
+from pygamsel.results.inference.exclusion import Names, without
 from pygamsel.results.inference.new_rows import offset_of, rows_of, weights_of
 from pygamsel.results.inference.observations import simulate_general, unseen_variance
 from pygamsel.results.inference.predict import check_which, general_choices, quantity
@@ -46,12 +47,14 @@ def posterior_predict(
     offset: Any = None,
     weights: Any = None,
     seed: int = 0,
+    exclude: Names = None,
 ) -> pd.DataFrame:
     chains = _chains(fit, "posterior_predict()")
     check_which(which, ("response", "mean", "linear", *general_choices(fit)))
     if which == "response" and not fit.structure.family.can_simulate:
         raise GAMError('This family has no responses to draw. Pass which="mean".')
-    table, values = rows_of(fit, data)
+    kept = without(fit, exclude)
+    table, values = rows_of(fit, data, kept.structure)
     assert isinstance(fit.uncertainty, Draws)
     coef, family = fit.uncertainty.coef, fit.structure.family
     check_entries("The draws", coef.shape[1], len(table), "Pass fewer rows at a time.")
@@ -61,14 +64,16 @@ def posterior_predict(
     offsets = offset_of(fit, table, data is None, offset)
     if family.is_general:
         arguments = values, offsets, weights_of(table, weights), which, seed
-        return _labelled(fit, _general_draws(fit, *arguments), which, table.index)
+        return _labelled(fit, _general_draws(kept, *arguments), which, table.index)
     draws = np.empty((coef.shape[1], len(table)))
-    for rows, matrix in TermSum.everything(fit.structure).matrices(values, len(table), len(draws)):
+    total = TermSum.everything(kept.structure)
+    coef = coef[total.picked]
+    for rows, matrix in total.matrices(values, len(table), len(draws)):
         draws[:, rows] = (matrix @ coef).T
     draws += offsets
     if which == "response":
         weights, rng = weights_of(table, weights), np.random.default_rng(seed)
-        draws += np.sqrt(unseen_variance(fit, values, len(table))) * rng.normal(size=draws.shape)
+        draws += np.sqrt(unseen_variance(kept, values, len(table))) * rng.normal(size=draws.shape)
         known = np.isfinite(draws[0] + weights)
         for draw, (shaped, scale) in zip(draws, _families(family, chains), strict=True):
             draw[known] = shaped.simulate(family.mean(draw[known]), weights[known], scale, rng)

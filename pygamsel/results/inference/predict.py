@@ -14,24 +14,32 @@ from pygamsel.families.general.categories import Categorical
 from pygamsel.families.general.paired import PairedFamily
 from pygamsel.results.inference import regression
 from pygamsel.results.inference.bands import check_entries
+from pygamsel.results.inference.exclusion import Names, without
 from pygamsel.results.inference.new_rows import offset_of, rows_of
 from pygamsel.results.state.fit import Fit, mean_at
+from pygamsel.results.state.structure import INTERCEPT
 from pygamsel.results.state.term_sum import TermSum, predictors_at
 
 
-def predict(fit: Fit, data: Any, which: str, offset: Any) -> pd.Series | pd.DataFrame:
+def predict(
+    fit: Fit, data: Any, which: str, offset: Any, exclude: Names = None
+) -> pd.Series | pd.DataFrame:
     check_which(which, ("mean", "linear", "terms", "parameters", *general_choices(fit)))
-    structure, coef, family = fit.structure, fit.solution.coef, fit.structure.family
-    table, values = rows_of(fit, data)
+    kept = without(fit, exclude)
+    structure, coef, family = kept.structure, fit.solution.coef, fit.structure.family
+    table, values = rows_of(fit, data, structure)
     if which == "terms":
         effects = {
-            term.label: TermSum.of(structure, [t]).value(values, coef, len(table))
-            for t, term in enumerate(structure.terms)
+            structure.terms[t].label: TermSum.of(structure, [t]).value(values, coef, len(table))
+            for t in structure.used
         }
         frame = pd.DataFrame(effects, table.index)
-        frame.attrs["intercept"] = float(coef[0])
+        intercepts = coef[: structure.n_predictors] * (INTERCEPT not in structure.excluded)
+        frame.attrs["intercept"] = float(intercepts[0])
         if structure.n_predictors > 1:
-            frame.attrs["intercepts"] = dict(zip(family.predictors, coef.tolist(), strict=False))
+            frame.attrs["intercepts"] = dict(
+                zip(family.predictors, intercepts.tolist(), strict=True)
+            )
         return frame
     eta = offset_of(fit, table, data is None, offset) + predictors_at(
         structure, values, coef, len(table)
@@ -43,11 +51,11 @@ def predict(fit: Fit, data: Any, which: str, offset: Any) -> pd.Series | pd.Data
     if which == "linear":
         return pd.Series(eta, table.index)
     if which == "mean" or isinstance(family, Categorical):
-        return labelled_mean(fit, mean_at(fit, values, eta), table.index)
+        return labelled_mean(fit, mean_at(kept, values, eta), table.index)
     if isinstance(family, GeneralFamily):
         frame = pd.DataFrame(family.parameters(eta), table.index)
         return frame if which == "parameters" else frame[which].rename(None)
-    return pd.DataFrame({"mean": mean_at(fit, values, eta)}, table.index)
+    return pd.DataFrame({"mean": mean_at(kept, values, eta)}, table.index)
 
 
 def general_choices(fit: Fit) -> tuple[str, ...]:

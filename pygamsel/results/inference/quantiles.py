@@ -13,6 +13,7 @@ from pygamsel.errors import GAMError
 from pygamsel.families import Family, Multinomial, Ordinal
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.location_scale import LocationScale
+from pygamsel.results.inference.exclusion import Names, without
 from pygamsel.results.inference.new_rows import offset_of, rows_of, weights_of
 from pygamsel.results.state.fit import Fit
 from pygamsel.results.state.term_sum import predictors_at
@@ -20,14 +21,17 @@ from pygamsel.results.state.term_sum import predictors_at
 _MAX_COUNT = 1e15
 
 
-def predict_quantiles(fit: Fit, data: Any, q: Any, offset: Any, weights: Any) -> pd.DataFrame:
+def predict_quantiles(
+    fit: Fit, data: Any, q: Any, offset: Any, weights: Any, exclude: Names
+) -> pd.DataFrame:
     family, levels = fit.structure.family, _levels(q)
     if not family.can_simulate or isinstance(family, Multinomial):
         raise GAMError(
             f"The {family.name} family gives the response no ordered distribution, so no quantiles."
         )
-    table, values = rows_of(fit, data)
-    eta = predictors_at(fit.structure, values, fit.solution.coef, len(table))
+    structure = without(fit, exclude).structure
+    table, values = rows_of(fit, data, structure)
+    eta = predictors_at(structure, values, fit.solution.coef, len(table))
     eta = (eta + offset_of(fit, table, data is None, offset)).reshape(
         fit.structure.n_predictors, -1
     )

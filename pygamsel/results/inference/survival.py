@@ -11,6 +11,7 @@ from pygamsel.errors import GAMError
 from pygamsel.formula import Factor
 from pygamsel.results.inference import regression, residuals
 from pygamsel.results.inference.bands import check_entries
+from pygamsel.results.inference.exclusion import Names
 from pygamsel.results.inference.new_rows import table_of
 from pygamsel.results.inference.predict import predict
 from pygamsel.results.state.fit import Fit
@@ -41,12 +42,12 @@ def baseline_hazard(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame({**columns, "time": hazard.times, **curves})
 
 
-def predict_survival(fit: Fit, data: Any, times: Any, offset: Any) -> pd.DataFrame:
+def predict_survival(fit: Fit, data: Any, times: Any, offset: Any, exclude: Names) -> pd.DataFrame:
     hazard, structure = _hazard(fit, "predict_survival()"), fit.structure
     times = np.unique(hazard.times) if times is None else np.atleast_1d(times)
     if times.ndim != 1 or times.dtype.kind not in "iuf" or np.isnan(times).any():
         raise GAMError("times must be a list of numbers.")
-    relative = predict(fit, data, "mean", offset)
+    relative = predict(fit, data, "mean", offset, exclude)
     check_entries("The curves", len(relative), len(times), "Pass fewer rows or times.")
     strata = np.zeros(len(relative), np.int64)
     if name := structure.spec.strata:

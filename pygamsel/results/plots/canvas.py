@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pygamsel.errors import warn
+from pygamsel.errors import GAMError, warn
 from pygamsel.results.state.fit import Fit
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -52,6 +52,22 @@ def panels(
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize="small")
     return figure, axes[:count]
+
+
+def given_axes(ax: Any, count: int) -> tuple[Figure, list[Axes]]:
+    """The first `count` of the user's axes, and their figure. Their style stays the user's."""
+    axes = list(np.array(list(ax.values()) if isinstance(ax, dict) else ax, object).ravel())
+    for other in (x for x in axes if not isinstance(x, Axes)):
+        raise GAMError(
+            f"ax must be matplotlib Axes, or a list of them, not {type(other).__name__}."
+        )
+    if len(axes) < max(count, 1):
+        raise GAMError(
+            f"This plot has {count} panels, but ax has {len(axes)}. Pass as many axes, as from"
+            f" plt.subplots(1, {count}), or ask for less."
+        )
+    figure: Any = axes[0].figure
+    return figure.figure, axes[:count]  # the whole figure, also from within a subfigure
 
 
 def no_terms() -> Figure:

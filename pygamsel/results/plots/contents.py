@@ -27,6 +27,7 @@ from pygamsel.terms import Term
 
 SURFACE_POINTS = 60
 TITLE_WIDTH = 26  # characters
+BENT_EDF = 1  # beyond a term's lines, at which its curve shows
 RARE_LEVEL = 0.25  # times an even share of the rows
 MAX_RATED_LEVELS = 100  # with more, a sketch can miss a level that is not rare
 
@@ -104,13 +105,22 @@ class PanelBuilder:
             verdict += f", edf {self.fit.solution.term_edf[t]:.1f}"
         elif not np.isnan(chance):
             verdict += f", probability {chance:.2f}"
+        if self._bends_unproven(t):
+            verdict += "\nits bends may be noise"
         return f"{canvas.wrapped(term.label, TITLE_WIDTH)}\n{verdict}"
+
+    def _bends_unproven(self, t: int) -> bool:
+        """The verdict only labels, so a term that it calls linear can be drawn with curves."""
+        lines = sum(x.size for x in self.fit.structure.terms[t].parts if x.kind == "linear")
+        is_bent = self.fit.solution.term_edf[t] > lines + BENT_EDF
+        return bool(is_bent and self.verdicts[t] == "linear")
 
     def _levels_title(self, positions: list[int]) -> str:
         counts = [f"{n} {verdict}" for verdict, n in Counter(self.verdicts[positions]).items()]
         doubts = self.is_uncertain[positions].sum()
         label = canvas.wrapped(self.fit.structure.terms[positions[0]].split_from, TITLE_WIDTH)
-        return f"{label}\n{', '.join(counts)}" + f"\n{doubts} uncertain (?)" * bool(doubts)
+        title = f"{label}\n{', '.join(counts)}" + f"\n{doubts} uncertain (?)" * bool(doubts)
+        return title + "\nsome bends may be noise" * any(map(self._bends_unproven, positions))
 
 
 class _PartialResiduals:

@@ -97,9 +97,10 @@ def _curve(ax: Axes, series: EffectSeries, colour: Any, has_band: bool) -> Any:
         return _intervals(ax, x, series.limits, colour)
     dense, sketch = series.is_dense, series.axis.sketch
     style: dict[str, Any] = {"color": colour, "zorder": 3}
-    if sketch is not None and sketch.is_discrete and len(x) <= MAX_DISCRETE:
+    width = LINE_WIDTH if has_band else THIN * LINE_WIDTH  # one of a crowd
+    if has_band and sketch is not None and sketch.is_discrete and len(x) <= MAX_DISCRETE:
         style |= {"marker": "o", "markersize": 3}
-    (line,) = ax.plot(x, np.where(dense, effect, np.nan), linewidth=LINE_WIDTH, **style)
+    (line,) = ax.plot(x, np.where(dense, effect, np.nan), linewidth=width, **style)
     stretches = [(dense, BAND_OPACITY)]
     if not dense.all():
         thin = binary_dilation(~dense)  # so that it joins the rest
@@ -167,15 +168,20 @@ def _intervals(
 
 def _level_ticks(ax: Axes, axis: GridAxis, order: np.ndarray) -> None:
     assert isinstance(axis.points, Factor)
-    ticks = np.arange(0, len(axis), -(-len(axis) // MAX_LABELS))
-    labels = short_labels([str(axis.points.levels[level]) for level in order[ticks]])
+    label_levels(ax, [str(axis.points.levels[level]) for level in order])
+
+
+def label_levels(ax: Axes, names: list[str], room: float = 30) -> None:
+    """At 0, 1 and so on; of many, only some. They slant if they outgrow `room` characters."""
+    ticks = np.arange(0, len(names), -(-len(names) // MAX_LABELS))
+    labels = short_labels([names[tick] for tick in ticks])
     style: dict[str, Any] = {}
-    if (max(map(len, labels)) + 1) * len(labels) > 30:
+    if (max(map(len, labels)) + 1) * len(labels) > room:
         slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
         upright = {"rotation": 90, "fontsize": "x-small" if len(labels) <= 16 else "xx-small"}
         style = slanted | {"fontsize": "x-small"} if len(labels) <= 8 else upright
     ax.set_xticks(ticks, labels, **style, **PLAIN)
-    ax.set_xlim(-0.6, len(axis) - 0.4)
+    ax.set_xlim(-0.6, len(names) - 0.4)
 
 
 def _legend(ax: Axes, panel: Panel, handles: list[Any]) -> None:

@@ -6,13 +6,14 @@ import math
 import textwrap
 from collections.abc import Iterable
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Multinomial
+from pygamsel.families import Multinomial, Ordinal
 from pygamsel.results.plots import canvas
 from pygamsel.results.plots.contents import PanelBuilder
 from pygamsel.results.plots.limits import set_limits
@@ -24,6 +25,7 @@ from pygamsel.results.state.structure import TermPositions, members
 from pygamsel.terms import Term
 
 PAGE = 25  # terms; of more, those that are out get no panel
+MAX_COLUMNS = 6  # where each class has a row
 NAMED_TERMS = 40  # in the note on those
 WIDTH, HEIGHT = 2.8, 2.0  # of a panel with its title, in inches
 CHARACTERS_PER_INCH, NOTE_LINE = 14, 0.17  # of the note, and a line's height in inches
@@ -43,6 +45,7 @@ def plot_terms(
     alpha: float,
     sharey: bool,
     simultaneous: bool,
+    given: Any = None,
 ) -> Figure:
     check_alpha(alpha)
     contents = PanelBuilder(fit, alpha, rug=rug, residuals=residuals, simultaneous=simultaneous)
@@ -53,11 +56,14 @@ def plot_terms(
         for title, panel in contents.of(chosen)
     ]
     if not drawn:
-        return canvas.no_terms()
+        return canvas.no_terms() if given is None else canvas.given_axes(given, 0)[0]
     count = len(drawn)
-    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    columns = _columns(fit, [t for t, *_ in drawn])
     zoom = 1.5 if count == 1 else 1
-    figure, axes = canvas.panels(count, columns, zoom * WIDTH, zoom * HEIGHT)
+    if given is None:
+        figure, axes = canvas.panels(count, columns, zoom * WIDTH, zoom * HEIGHT)
+    else:
+        figure, axes = canvas.given_axes(given, count)
     comparable: dict[str, list[tuple[Axes, Panel]]] = {}  # by the scale that they are on
     gaps = [panel.legend_height if isinstance(panel, Panel) else 0 for *_, panel in drawn]
     scales = [_scale_name(fit, fit.structure.owners[t]) for t, *_ in drawn]
@@ -71,7 +77,7 @@ def plot_terms(
         drawer(term.spec.kind, panel)(ax, panel)
         if multiplier := _multiplier(term):
             ax.set_ylabel(canvas.wrapped(f"slope of {multiplier}", 24), **canvas.PLAIN)
-        elif len(set(scales)) > 1:
+        elif len(set(scales)) > 1 or given is not None:
             ax.set_ylabel(canvas.wrapped(scale, 24), **canvas.PLAIN)
         if sharey and not multiplier:
             comparable.setdefault(scale, []).append((ax, panel))
@@ -79,12 +85,24 @@ def plot_terms(
             set_limits([(ax, panel)])
     for group in comparable.values():
         set_limits(group)
+    if given is not None:  # the rest is the whole figure's, which is then the user's to arrange
+        return figure
     if len(set(scales)) == 1:
         figure.supylabel(scales[0], fontsize="medium", **canvas.PLAIN)
     _make_room_for_labels(figure, axes, gaps, columns)
     if hidden:
         _note_hidden(figure, fit, hidden, contents.is_uncertain)
     return figure
+
+
+def _columns(fit: Fit, terms: list[int]) -> int:
+    """A row for each class or predictor, where their terms line up. Else about a square."""
+    owners, count = fit.structure.owners[terms], len(terms)
+    sizes = np.unique(owners, return_counts=True)[1]
+    is_table = len(sizes) > 1 and np.ptp(sizes) == 0 and (np.diff(owners) >= 0).all()
+    if is_table and 1 < sizes[0] <= MAX_COLUMNS:
+        return int(sizes[0])
+    return count if count <= 3 else math.ceil(math.sqrt(count))
 
 
 def _hidden(fit: Fit, verdicts: np.ndarray) -> list[int]:
@@ -150,6 +168,9 @@ def _scale_name(fit: Fit, predictor: int) -> str:
         return "log hazard ratio"
     if isinstance(family, Multinomial):
         return f"effect on the log odds against {canvas.wrapped(str(family.classes[0]), 24, 1)}"
+    if isinstance(family, Ordinal):
+        chance = "log odds" if link == "logit" else link
+        return f"effect on the {chance} of higher {canvas.wrapped(response, 24, 1)}"
     if predictor:
         return FURTHER_SCALES[family.predictors[predictor]]
     name = f"effect on {canvas.wrapped(response, 24, 1)}"

@@ -7,7 +7,6 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr, stdtr
 
 from pygamsel.families import (
     Huber,
@@ -20,6 +19,7 @@ from pygamsel.families import (
 )
 from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.uncertainty import Draws, Normal
+from pygamsel.results.inference.hypotheses import two_sided
 from pygamsel.results.inference.inclusion import UNCERTAIN_BELOW, inclusion_table, random_effect_sds
 from pygamsel.results.inference.regression import aic, bic, df_model, df_resid
 from pygamsel.results.report.tables import (
@@ -43,7 +43,8 @@ _TERM_COLUMNS = {
 }
 _LINKS = {"scale": "log", "zero": "logit", "presence": "cloglog"}
 _CONSTANTS = {"scale": "Scale of t", "df": "Df of t", "zero": "Share of Extra Zeros"}
-_MAX_NAMED = 6  # members of a set, in its note
+_MAX_NAMED = 6  # terms, in a note
+_SIGNIFICANT = 0.05
 
 
 def summarise(fit: Fit, alpha: float) -> TextSummary:
@@ -153,8 +154,8 @@ def _coefficients(fit: Fit, alpha: float) -> TableAtWidth | None:
         if isinstance(uncertainty, Normal):
             ratio = values / np.where(error > 0, error, np.nan)
             name = "z" if np.isinf(uncertainty.df) else "t"
-            tail = ndtr(-abs(ratio)) if name == "z" else stdtr(uncertainty.df, -abs(ratio))
-            columns |= {name: _numbers(ratio, 3), f"P>|{name}|": _formatted(2 * tail, ".3f")}
+            p_values = two_sided(ratio, uncertainty.df)
+            columns |= {name: _numbers(ratio, 3), f"P>|{name}|": _formatted(p_values, ".3f")}
         columns |= {f"[{alpha / 2:g}": _numbers(lower), f"{1 - alpha / 2:g}]": _numbers(upper)}
     names = [name for name, is_shown in zip(coefficients.names, shown, strict=True) if is_shown]
     return partial(column_table, "", names, columns)
@@ -193,7 +194,8 @@ def _random_effects(fit: Fit) -> TableAtWidth | None:
 
 def _notes(fit: Fit) -> list[str]:
     terms, coefficients = fit.structure.terms, fit.coefficients
-    notes = _doubts(fit) + list(dict.fromkeys(term.note for term in terms if term.note))
+    notes = _doubts(fit) + _disagreements(fit)
+    notes += list(dict.fromkeys(term.note for term in terms if term.note))
     notes += [f"The line of {x.label} is that of {x.line_from}." for x in terms if x.line_from]
     if aliased := [coefficients.names[i] for i in np.flatnonzero(np.isnan(coefficients.values))]:
         notes.append(f"Left out, as combinations of earlier columns: {', '.join(aliased)}.")
@@ -217,16 +219,40 @@ def _doubts(fit: Fit) -> list[str]:
     notes = []
     for number, found in enumerate(fit.inclusion_sets or (), 1):
         labels = [fit.structure.terms[t].label for t in found.terms]
-        if len(labels) > _MAX_NAMED:
-            labels[_MAX_NAMED - 1 :] = [f"{len(labels) - _MAX_NAMED + 1} more"]
         notes.append(
-            f"Set {number}: {', '.join(labels[:-1])} and {labels[-1]} stand in for each other. At"
+            f"Set {number}: {_listed(labels)} stand in for each other. At"
             f" least one is in with probability {found.probability:.3f}, but the data cannot say"
             " which."
         )
     if (inclusion_table(fit)["p_effect"] < UNCERTAIN_BELOW).any():
         notes.append(f"A verdict with ? is uncertain: its probability is under {UNCERTAIN_BELOW}.")
     return notes
+
+
+def _disagreements(fit: Fit) -> list[str]:
+    """A verdict and a test ask different questions, which would look like a fault if unsaid."""
+    terms, is_in = fit.structure.terms, [x.any() for x in fit.solution.included]
+    tests, notes = sorted(fit.tests.items()), []
+    if weak := [terms[t].label for t, x in tests if not is_in[t] and x.p_value < _SIGNIFICANT]:
+        notes.append(
+            f"Zero, though p < {_SIGNIFICANT}: {_listed(weak)}. A verdict asks for more than the"
+            " test does: a part must repay its degrees of freedom, which for a line takes about"
+            " p < 0.01. Read this as weak evidence of an effect, not as evidence of none."
+        )
+    judged = [(t, x) for t, x in tests if terms[t].spec.selected and is_in[t]]
+    if masked := [terms[t].label for t, x in judged if x.p_value > _SIGNIFICANT]:
+        notes.append(
+            f"In, though p > {_SIGNIFICANT}: {_listed(masked)}. A verdict weighs each part by"
+            " itself. The test is of the whole term, and understates one that has a near copy or"
+            " separates the outcomes."
+        )
+    return notes
+
+
+def _listed(labels: list[str]) -> str:
+    if len(labels) > _MAX_NAMED:
+        labels = [*labels[: _MAX_NAMED - 1], f"{len(labels) - _MAX_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
 
 
 def _number(value: float, decimals: int) -> str:

@@ -51,6 +51,8 @@ def posterior_mean(
         for rows, own in joint.chunks(values, eta, lambda family, x, _: family.mean(x), len(mean)):
             mean[:, rows] = own.mean(axis=0)
         return mean
-    for rows, matrix in TermSum.everything(structure).matrices(values, len(eta), len(picked)):
+    total = TermSum.everything(structure)
+    errors = errors[total.picked]
+    for rows, matrix in total.matrices(values, len(eta), len(picked)):
         mean[rows] = structure.family.mean(eta[rows, None] + matrix @ errors).mean(axis=1)
     return mean

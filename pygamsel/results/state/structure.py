@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from pygamsel.formula import FormulaSpec, Table, Values, Variable
 from pygamsel.terms import Term
 
 TermPositions = int | tuple[int, ...]  # a term, or the terms of all levels of a smooth by a factor
+INTERCEPT = -1  # in the place of a term's position
 
 
 def members(chosen: TermPositions) -> tuple[int, ...]:
@@ -38,6 +39,8 @@ class Structure:
     formulas: tuple[FormulaSpec, ...] = ()
     term_predictors: tuple[int, ...] = ()
     correlation: AR1 | None = None
+    # Terms that a prediction sets to zero. They keep their positions and their coefficients.
+    excluded: frozenset[int] = field(default=frozenset(), metadata={"is_stored": False})
 
     @classmethod
     def of(cls, compiled: Compiled, family: Family | None, rho: float | None) -> Structure:
@@ -76,7 +79,12 @@ class Structure:
         return np.array(self.term_predictors or [0] * len(self.terms), int)
 
     def terms_of(self, predictor: int) -> list[int]:
-        return [int(t) for t in np.flatnonzero(self.owners == predictor)]
+        return [t for t in self.used if self.owners[t] == predictor]
+
+    @property
+    def used(self) -> list[int]:
+        """The terms that are not excluded."""
+        return [t for t in range(len(self.terms)) if t not in self.excluded]
 
     @property
     def intercept_names(self) -> list[str]:
@@ -110,7 +118,11 @@ class Structure:
 
     @property
     def term_variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for term in self.terms for name in term.variables))
+        return tuple(dict.fromkeys(name for t in self.used for name in self.terms[t].variables))
+
+    def columns_of(self, variables: Iterable[str]) -> tuple[str, ...]:
+        """The data's columns that these variables read."""
+        return tuple(dict.fromkeys(x for name in variables for x in self.variables[name].columns))
 
     def span(self, t: int) -> slice:
         return slice(self.starts[t], self.starts[t + 1])
@@ -139,5 +151,4 @@ class Structure:
         return self.find(labels[0])
 
     def _aliases(self, term: Term) -> set[str]:
-        columns = (column for name in term.variables for column in self.variables[name].columns)
-        return {term.spec.text, *term.variables, *columns}
+        return {term.spec.text, *term.variables, *self.columns_of(term.variables)}

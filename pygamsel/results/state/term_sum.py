@@ -11,7 +11,7 @@ from scipy import sparse
 from pygamsel.fitting.uncertainty import Matrix
 from pygamsel.formula import Values
 from pygamsel.formula.data.factors import take_rows
-from pygamsel.results.state.structure import Structure
+from pygamsel.results.state.structure import INTERCEPT, Structure
 from pygamsel.terms import Term
 
 CHUNK_ENTRIES = 2_000_000  # of the widest matrix formed
@@ -33,8 +33,10 @@ class TermSum:
 
     @classmethod
     def everything(cls, structure: Structure, predictor: int = 0) -> TermSum:
-        """One whole predictor."""
-        total = cls.of(structure, structure.terms_of(predictor), intercept=True)
+        """One whole predictor, but for what the structure excludes."""
+        total = cls.of(
+            structure, structure.terms_of(predictor), INTERCEPT not in structure.excluded
+        )
         return replace(total, predictor=predictor)
 
     @classmethod

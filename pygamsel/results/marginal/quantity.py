@@ -1,0 +1,171 @@
+"""What is averaged: a function of the predictors and of a family's constants."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pygamsel.errors import GAMError
+from pygamsel.families import Binomial, Cox, Family, Quantile, StudentT
+from pygamsel.families.core.links import Link
+from pygamsel.families.general.base import GeneralFamily
+from pygamsel.families.general.categories import Categorical
+from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
+from pygamsel.results.inference.predict import check_which, general_choices, quantity
+from pygamsel.results.state.fit import Fit
+from pygamsel.results.state.joint_draws import JointDraws
+
+_DIFFERENCE = 1e-4
+_PARAMETER_LINKS = {"scale": "log", "zero": "logit", "presence": "logit"}
+_OF_PROBABILITIES = ("logit", "probit", "cloglog", "cauchit")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`which` of a fit. Arrays of predictors have a row a predictor, results a row an output."""
+
+    fit: Fit
+    which: str
+
+    def __post_init__(self) -> None:
+        check_which(self.which, ("mean", "linear", *general_choices(self.fit)))
+
+    @property
+    def family(self) -> Family:
+        return self.fit.structure.family
+
+    @property
+    def outputs(self) -> dict[str, tuple[Any, ...]]:
+        """Under a heading, the classes or the predictors, if there are several."""
+        if self.which == "mean" and isinstance(self.family, Categorical):
+            return {"class": self.family.classes}
+        is_several = self.which == "linear" and self.fit.structure.n_predictors > 1
+        return {"predictor": self.family.predictors} if is_several else {}
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self.outputs.values()), default=1)
+
+    @property
+    def link(self) -> Link:
+        """From its range to the whole line, on which normal limits are found."""
+        if self.which == "linear":
+            return Link("identity")
+        if isinstance(self.family, Categorical):
+            return Link("logit")
+        return Link(_PARAMETER_LINKS.get(self.which, self.family.link))
+
+    @property
+    def is_probability(self) -> bool:
+        is_binomial = self.which == "mean" and isinstance(self.family, Binomial)
+        return is_binomial or self.link.name in _OF_PROBABILITIES
+
+    @property
+    def is_linear(self) -> bool:
+        is_plain_mean = self.family.name == "gaussian" and not self.family.is_general
+        return self.which == "linear" or (is_plain_mean and self.family.link == "identity")
+
+    @property
+    def label(self) -> str:
+        family, structure = self.family, self.fit.structure
+        response = structure.spec.response_text
+        if self.which != "mean":
+            names = {"linear": "linear predictor", "zero": "probability of an extra zero"}
+            return names.get(self.which, f"{self.which} of {response}")
+        if isinstance(family, Cox):
+            return "relative hazard"
+        if isinstance(family, Quantile):
+            return f"{family.q:g} quantile of {response}"
+        if isinstance(family, Binomial | Categorical):
+            event = "" if structure.event in (None, "True") else f" = {structure.event}"
+            return f"P({response}{event})"
+        return response
+
+    def check_comparable(self, comparison: str, averages: np.ndarray) -> None:
+        if comparison == "odds_ratio" and not self.is_probability:
+            raise GAMError(f"An odds ratio needs a probability, which {self.label} is not.")
+        if comparison == "ratio" and (averages <= 0).any():
+            raise GAMError(
+                f"A ratio needs positive averages, but one of {self.label} is {averages.min():.4g}."
+                ' Use comparison="difference".'
+            )
+
+    def value(self, eta: np.ndarray, family: Family | None = None) -> np.ndarray:
+        family = family or self.family
+        if isinstance(family, GeneralFamily):
+            return quantity(family, eta.ravel(), self.which).reshape(self.width, -1)
+        return family.mean(eta) if self.which == "mean" else eta
+
+    def slopes(self, eta: np.ndarray) -> np.ndarray:
+        """Predictors x outputs x rows."""
+        if self.which == "linear":
+            return np.eye(len(eta))[:, :, None] * np.ones(eta.shape[1])
+        if not self.family.is_general:
+            return self.family.link_function.slope(eta)[None]
+        steps = _DIFFERENCE * (np.abs(eta) + (self.family.link not in ("inverse", "sqrt")))
+        moves = np.eye(len(eta))[:, :, None] * steps
+        changes = np.array([self.value(eta + x) - self.value(eta - x) for x in moves])
+        return np.asarray(changes / (2 * steps[:, None]))
+
+    def drawn(self, eta: np.ndarray) -> np.ndarray:
+        """`value` with a last axis of draws, each under its own constants."""
+        if not len(self._constants(self.family)):
+            return self.value(eta.reshape(len(eta), -1)).reshape(self.width, *eta.shape[1:])
+        pairs = zip(np.ascontiguousarray(eta.transpose(2, 0, 1)), self._families, strict=True)
+        return np.array([self.value(*pair) for pair in pairs]).transpose(1, 2, 0)
+
+    # The uncertain constants, which follow the coefficients in a gradient
+
+    @property
+    def estimate(self) -> np.ndarray:
+        return np.r_[self.fit.solution.coef, self._constants(self.family)]
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty | None:
+        """Of `estimate`."""
+        own, free = self.fit.uncertainty, self.fit.solution.free
+        if own is None or not len(self._constants(self.family)):
+            return own
+        if isinstance(own, Draws):
+            constants = np.transpose([self._constants(x) for x in self._families])
+            return Draws(np.vstack([own.coef, constants]))
+        root, extra = own.root, own.extra
+        if isinstance(free, Normal):
+            root, extra = np.vstack([root, free.root]), np.r_[extra, free.extra]
+        if isinstance(self.family, StudentT) and self.family.skew:
+            root, extra = (
+                np.vstack([root, 0 * root[0]]),
+                np.r_[extra, self.family.skew.mean_error**2],
+            )
+        return Normal(root, extra, own.df)
+
+    def constant_slopes(self, eta: np.ndarray) -> list[np.ndarray]:
+        """For each constant, outputs x rows."""
+        centre = self._constants(self.family)
+        return [
+            (self.value(eta, self._at(centre + x)) - self.value(eta, self._at(centre - x)))
+            / (2 * _DIFFERENCE)
+            for x in _DIFFERENCE * np.eye(len(centre))
+        ]
+
+    @cached_property
+    def _families(self) -> tuple[GeneralFamily, ...]:
+        assert self.fit.uncertainty is not None
+        return JointDraws.of(self.fit.structure, self.fit.solution, self.fit.uncertainty).families
+
+    def _constants(self, family: Family) -> np.ndarray:
+        if not isinstance(family, GeneralFamily):
+            return np.zeros(0)
+        skew = [family.skew.mean] if isinstance(family, StudentT) and family.skew else []
+        return np.r_[[] if self.fit.solution.free is None else family.free, skew]
+
+    def _at(self, constants: np.ndarray) -> Family:
+        family = self.family
+        assert isinstance(family, GeneralFamily)
+        if isinstance(family, StudentT) and family.skew:
+            skew = replace(family.skew, mean=float(constants[-1]))
+            family, constants = replace(family, skew=skew), constants[:-1]
+        return family.with_free(constants) if len(constants) else family
