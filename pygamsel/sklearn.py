@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from traceback import walk_stack
 from typing import Any, Self
 
@@ -12,17 +12,19 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Binomial, Multinomial
+from pygamsel.families import Binomial, Multinomial, Ordinal
 from pygamsel.families.lookup import as_family
 from pygamsel.formula import Table
-from pygamsel.formula.data.columns import is_polars
+from pygamsel.formula.data.columns import as_pandas, is_categorical, is_polars, is_vector
 from pygamsel.formula.data.factors import missing_rows
 from pygamsel.model import GAM
 from pygamsel.results.checks.data.weights import are_whole, overcounting
 from pygamsel.results.checks.inputs import are_frequency_weights
+from pygamsel.results.inference.inclusion import chosen_verdicts
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.feature_selection import SelectorMixin
     from sklearn.utils import check_consistent_length, check_random_state
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
@@ -31,7 +33,7 @@ except ImportError as error:
         "pygamsel.sklearn needs scikit-learn 1.6 or later: pip install 'pygamsel[sklearn]'."
     ) from error
 
-__all__ = ["GAMClassifier", "GAMRegressor"]
+__all__ = ["GAMClassifier", "GAMRegressor", "GAMSelector"]
 
 _HAS_RESPONSE = re.compile(r"\s*[^\s~'\"`][^~'\"`]*~")
 # Those of scikit-learn's modules that fit an estimator many times, on folds or resamples
@@ -47,7 +49,13 @@ class _GAMEstimator(BaseEstimator):
     check: bool
 
     def get_support(self, indices: bool = False) -> np.ndarray:
-        """Which columns of X some term in the chosen model reads: a mask, or their positions."""
+        """Which columns of X some term in the chosen model reads: a mask, or their positions.
+
+        Parameters
+        ----------
+        indices : bool
+            Give the positions, in place of a mask.
+        """
         check_is_fitted(self)
         effects = self.results_.inclusion_table()["effect"]
         mask = self._read_by(effects.to_numpy() != "zero")
@@ -160,12 +168,13 @@ class GAMRegressor(RegressorMixin, _GAMEstimator):
     formula : str, default "sel(.)"
         The right-hand side. The columns of an array are named x0, x1 and so on.
     family : str or family, default "gaussian"
-        As for `pygamsel.GAM`.
+        The response's distribution and link, such as "poisson". "auto" chooses from its type.
     method : str, optional
         By default "bayes", or "reml" where the formula has no `sel()`.
     options : dict, optional
         The method's own options.
     random_state : int, RandomState or None, default 0
+        A whole number is the fit's seed.
     n_jobs : int, optional
         Workers for chains and folds. By default every core, or one inside a parallel search.
     check : bool, default True
@@ -207,15 +216,28 @@ class GAMRegressor(RegressorMixin, _GAMEstimator):
         self.check = check
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model. `sample_weight` gives prior weights, as `weights=` does in `GAM`.
+        """Fit the model.
 
-        For counts and quantiles, fractional weights are relative, as in `GAMClassifier.fit`.
+        Parameters
+        ----------
+        X : DataFrame, or array of numbers
+            A row a sample. A frame's text and categorical columns are factors.
+        y : array of numbers
+        sample_weight : array, optional
+            Prior weights. For counts and quantiles, whole ones are frequencies, and others are
+            scaled to sum to the effective number of rows.
         """
         table, y = self._table(X, reset=True), self._target(y, np.float64)
         return self._fit(table, y, _weights(sample_weight, y), self.family)
 
     def predict(self, X: Any) -> np.ndarray:
-        """The mean of the response for each row."""
+        """The mean of the response for each row.
+
+        Parameters
+        ----------
+        X : DataFrame, or array of numbers
+            With the columns that `fit` had, and no missing value.
+        """
         return self._predict(X, "mean")
 
 
@@ -224,17 +246,29 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
 
     Parameters
     ----------
-    formula, method, options, random_state, n_jobs, check
-        As for `GAMRegressor`.
+    formula : str, default "sel(.)"
+        The right-hand side. The columns of an array are named x0, x1 and so on.
     link : str, default "logit"
         A link of the binomial family. More than two classes need "logit".
+    method : str, optional
+        By default "bayes", or "reml" where the formula has no `sel()`.
+    options : dict, optional
+        The method's own options.
+    random_state : int, RandomState or None, default 0
+        A whole number is the fit's seed.
+    n_jobs : int, optional
+        Workers for chains and folds. By default every core, or one inside a parallel search.
+    check : bool, default True
+        Check the model's assumptions, as `GAM.fit` does, but not in folds or ensembles.
 
     Attributes
     ----------
     classes_ : ndarray
         The labels, sorted. The model is for the odds of each against the first.
-    results_, n_features_in_, feature_names_in_
-        As for `GAMRegressor`.
+    results_ : pygamsel.GAMResults
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        If X has them.
 
     Examples
     --------
@@ -265,9 +299,16 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
         self.check = check
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model. A row of whole weight w counts as w trials with the same outcome.
+        """Fit the model.
 
-        Fractional weights are relative: they are scaled to sum to the effective number of rows.
+        Parameters
+        ----------
+        X : DataFrame, or array of numbers
+            A row a sample. A frame's text and categorical columns are factors.
+        y : array of labels
+        sample_weight : array, optional
+            A row of whole weight w counts as w trials with the same outcome. Fractional weights
+            are relative: they are scaled to sum to the effective number of rows.
         """
         table, y = self._table(X, reset=True), self._target(y, None)
         check_classification_targets(y)
@@ -282,7 +323,13 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
         return self._fit(table, labels, weights, Multinomial(link=self.link))
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """The probability of each of `classes_`, a row for each row of X."""
+        """The probability of each of `classes_`, a row for each row of X.
+
+        Parameters
+        ----------
+        X : DataFrame, or array of numbers
+            With the columns that `fit` had, and no missing value.
+        """
         chances = self._predict(X, "mean")
         if chances.ndim == 1:
             return np.column_stack([1 - chances, chances])
@@ -297,6 +344,11 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
         After a sampler it is a little nearer to zero than the linear predictor, since the
         probability is averaged over the draws. For more than two classes it is the logarithm of
         each one's probability.
+
+        Parameters
+        ----------
+        X : DataFrame, or array of numbers
+            With the columns that `fit` had, and no missing value.
         """
         check_is_fitted(self)
         if len(self.classes_) > 2:
@@ -308,7 +360,132 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
         return np.asarray(eta - link(np.array([0.5])))
 
     def predict(self, X: Any) -> np.ndarray:
-        """The most probable class for each row."""
+        """The most probable class for each row.
+
+        Parameters
+        ----------
+        X : DataFrame, or array of numbers
+            With the columns that `fit` had, and no missing value.
+        """
         scores = self.decision_function(X)
         best = scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)
         return np.asarray(self.classes_[best])
+
+
+class GAMSelector(SelectorMixin, _GAMEstimator):
+    """Keeps the columns that matter in an additive model, whether linearly or not.
+
+    Of columns that stand in for each other, so that none is sure, it keeps the likeliest.
+
+    Parameters
+    ----------
+    formula : str, default "sel(.)"
+        The right-hand side. The columns of an array are named x0, x1 and so on.
+    family : str or family, optional
+        By default binomial for two values; for more, Gaussian if they are numbers, ordinal if they
+        are ordered categories, and else multinomial. Classes coded 0, 1, 2 need "multinomial".
+    threshold : float, optional
+        Keep the terms whose probability of being in is at least this. By default verdicts decide.
+    method : str, optional
+        By default "bayes", or "reml" where the formula has no `sel()`.
+    options : dict, optional
+        The method's own options.
+    random_state : int, RandomState or None, default 0
+        A whole number is the fit's seed.
+    n_jobs : int, optional
+        Workers for chains and folds. By default every core, or one inside a parallel search.
+    check : bool, default True
+        Check the model's assumptions, as `GAM.fit` does, but not in folds or ensembles.
+
+    Attributes
+    ----------
+    results_ : pygamsel.GAMResults
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        If X has them.
+
+    Examples
+    --------
+    >>> from sklearn.neighbors import KNeighborsRegressor
+    >>> from sklearn.pipeline import make_pipeline
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(-2, 2, (200, 4))
+    >>> y = X[:, 0] ** 2 + X[:, 2] + rng.normal(0, 0.3, 200)
+    >>> pipeline = make_pipeline(GAMSelector(), KNeighborsRegressor()).fit(X, y)
+    >>> pipeline[0].get_feature_names_out().tolist()
+    ['x0', 'x2']
+    """
+
+    def __init__(
+        self,
+        formula: str = "sel(.)",
+        *,
+        family: Any = None,
+        threshold: float | None = None,
+        method: str | None = None,
+        options: Mapping[str, Any] | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        check: bool = True,
+    ) -> None:
+        self.formula = formula
+        self.family = family
+        self.threshold = threshold
+        self.method = method
+        self.options = options
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.check = check
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the model that decides.
+
+        Parameters
+        ----------
+        X : DataFrame, or array of numbers
+            A row a sample. A frame's text and categorical columns are factors.
+        y : array of numbers or labels
+        """
+        limit = self.threshold
+        if limit is not None and not (isinstance(limit, Real) and 0 <= float(limit) <= 1):
+            raise GAMError(f"threshold must be a probability or None, not {limit!r}.")
+        table, (response, family) = self._table(X, reset=True), self._response(y)
+        self._fit(table, response, None, family)
+        self._get_support_mask()  # so that a threshold which the method cannot serve fails now
+        return self
+
+    def _response(self, y: Any) -> tuple[Any, Any]:
+        """With its family. Categories keep their order, which an array of them would lose."""
+        if is_vector(y) and is_categorical(series := as_pandas(y)):
+            self._target(series.astype(object), None)
+            response = pd.Categorical(series).remove_unused_categories()
+        else:
+            response = pd.Series(self._target(y, None)).infer_objects().to_numpy()
+        if self.family is not None:
+            return response, self.family
+        if len(pd.unique(response)) == 2:
+            return pd.factorize(response, sort=True)[0], Binomial()
+        if response.dtype.kind in "fiu":
+            return response, "gaussian"
+        return response, Ordinal() if getattr(response, "ordered", False) else Multinomial()
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        fit = self.results_._fit
+        if self.threshold is None:
+            return self._read_by(chosen_verdicts(fit) > 0)
+        if (chances := fit.solution.term_probability) is None:
+            raise GAMError(
+                f"threshold needs probabilities, which method {self.results_.method!r} does not"
+                " give. Leave it out, or use method 'bayes'."
+            )
+        is_kept = chances >= self.threshold
+        for found in fit.inclusion_sets or ():
+            is_kept[found.terms[0]] |= found.probability >= self.threshold
+        return self._read_by(is_kept)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
