@@ -218,12 +218,41 @@ def gam(
 
     Parameters
     ----------
-    formula, data, family
-        As for `GAM`.
+    formula : str, or list of str
+        In R's style. Terms inside `sel()` are under selection; the others always stay in. In a
+        list, each after the first models a further parameter, as in "scale ~ sel(.)".
+    data : pandas, polars or Dask DataFrame, or dict of columns
+        A Dask frame is read a partition at a time, by "bayes" and "reml".
+    family : str, pygamsel family or statsmodels family, default "gaussian"
+        Such as "binomial" or "poisson". "auto" chooses a forgiving model from the type of the
+        response, and the summary says which.
     method : str, optional
-        As for `GAM.fit`.
+        By default "bayes", or "reml" where the formula has no `sel()`. If that method does not
+        take the family, the first of these two and "boost" that does.
     **keywords
-        The keywords of both, such as `weights` and `check`, and the method's options.
+        Those below, and the method's own options, which its page lists.
+
+    Other Parameters
+    ----------------
+    weights : array or str, optional
+        Prior weights, or the column that holds them. Rows of weight zero are left out.
+    offset : array or str, optional
+        Added to the linear predictor. A column's name is looked up again in new data.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with rows that lack a value which the model uses.
+    context : mapping, optional
+        Names for the formula besides the columns. By default the caller's.
+    correlation : AR1, optional
+        For Gaussian errors that are correlated in time.
+    seed : int, default 0
+        One seed gives one result, whatever `n_jobs`.
+    n_jobs : int, optional
+        Workers for chains and folds. By default every core.
+    progress : bool, optional
+        By default a bar shows on a terminal or in a notebook after two seconds.
+    check : bool, default True
+        Check the model's assumptions after the fit. A violation large enough to change verdicts
+        raises an `AssumptionWarning`, and a slight one is a note in the summary.
 
     Returns
     -------

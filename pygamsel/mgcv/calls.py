@@ -98,17 +98,29 @@ def bam(
 
     Parameters
     ----------
-    formula, family, data, knots, check, context
-        As for `gam`. Families with several formulas, and "cox.ph", need `gam`.
+    formula : str
+        As in R. `sel()` is `select=True` for the terms in it.
+    family : str or family object, default "gaussian"
+        As in R, in quotes. Families with several formulas, and "cox.ph", need `gam`.
+    data : pandas or polars DataFrame, or dict of columns
+        It may also come second. Text and categorical columns are factors.
     method : {"fREML", "REML", "ML", "GCV.Cp"}
+        What the smoothing parameters minimise.
     rho : float, default 0
         The correlation of the Gaussian errors of neighbouring rows.
     AR_start : array or str, optional
         True in each row that starts a new series.
     discrete : bool, default False
         Accepted. Covariates are never rounded here, and a warning says where mgcv would.
+    knots : dict, optional
+        By column.
+    check : bool, default False
+        Check the model's assumptions after the fit, as `pygamsel.gam` does.
+    context : mapping, optional
+        Names for the formula besides the columns. By default the caller's.
     **keywords
-        The other arguments of `gam`.
+        `weights`, `subset`, `offset`, `scale`, `select`, `sp` and `gamma`, which `gam` shares, and
+        those of mgcv's arguments that only steer its computation.
 
     Returns
     -------

@@ -104,8 +104,12 @@ def compare(
 
     Parameters
     ----------
-    formula, data, family
-        As for `GAM`.
+    formula : str, or list of str
+        In R's style. Terms inside `sel()` are under selection; the others always stay in. In a
+        list, each after the first models a further parameter, as in "scale ~ sel(.)".
+    data : pandas or polars DataFrame, or dict of columns
+    family : str, pygamsel family or statsmodels family, default "gaussian"
+        The response's distribution and link.
     methods : list of str, or dict, optional
         Names, or labels with options, as in `{"slow": {"method": "boost", "step": 0.01}}`. By
         default "bayes", "reml", "boost", "group_lasso" and "group_scad", if they take the family.
@@ -113,10 +117,20 @@ def compare(
         How many, or each row's fold, or the column that holds it.
     groups : array or str, optional
         Rows with one label stay together, also in a method's own cross-validation.
-    weights, offset, missing, context
-        As for `GAM`.
-    seed, n_jobs, progress
-        As for `GAM.fit`.
+    weights : array or str, optional
+        Prior weights, or the column that holds them. Rows of weight zero are left out.
+    offset : array or str, optional
+        Added to the linear predictor. A column's name is looked up again in new data.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with rows that lack a value which the model uses.
+    context : mapping, optional
+        Names for the formula besides the columns. By default the caller's.
+    seed : int
+        One seed gives one result, whatever `n_jobs`.
+    n_jobs : int, optional
+        Workers for the fits. By default every core.
+    progress : bool, optional
+        By default a bar shows on a terminal or in a notebook after two seconds.
 
     Returns
     -------

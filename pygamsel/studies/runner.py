@@ -57,7 +57,7 @@ def run(
     n_jobs : int, optional
         Worker processes, or those of `joblib.parallel_config`. By default every core.
     progress : bool, optional
-        As for `GAM.fit`.
+        By default a bar shows on a terminal or in a notebook after two seconds.
 
     Returns
     -------

@@ -124,6 +124,7 @@ class ZeroInflatedPoisson(_ZeroInflated):
     ----------
     zero : float, optional
         By default it is estimated, and `fit.family.zero` holds it unless it has a formula.
+    link : {"log"}
 
     Examples
     --------
@@ -164,7 +165,8 @@ class ZeroInflatedNegativeBinomial(_ZeroInflated):
     theta : float, optional
         The count has variance `mean + mean**2 / theta`. By default it is estimated.
     zero : float, optional
-        As for `ZeroInflatedPoisson`.
+        By default it is estimated, and `fit.family.zero` holds it unless it has a formula.
+    link : {"log"}
 
     Examples
     --------

@@ -100,6 +100,7 @@ class StudentT(LocationScale):
         The errors' scale, in the response's units. By default it is estimated.
     min_df : float, default 1
         An estimate of `df` stays above this.
+    link : {"identity"}
 
     Examples
     --------

@@ -21,6 +21,10 @@ _MAX_LOG_ODDS = 600.0
 class Multinomial(Categorical):
     """Unordered classes. Each but the first has a predictor: its log odds against the first.
 
+    Parameters
+    ----------
+    link : {"logit"}
+
     Examples
     --------
     >>> Multinomial()
