@@ -185,7 +185,9 @@ def _pairs(
     for text in {text for group in groups for text in group} - {*main_effects(terms)}:
         if isinstance(binding.values[text], Numeric):
             binding.numbers(text, "pairs()")
-    wide = {x for x, own in binding.values.items() if isinstance(own, Numeric) and own.values.ndim > 1}
+    wide = {
+        x for x, own in binding.values.items() if isinstance(own, Numeric) and own.values.ndim > 1
+    }
     return tuple(candidate_pairs([[x for x in group if x not in wide] for group in groups], terms))
 
 
@@ -217,7 +219,9 @@ def _expand_further(
     builder.nodes, builder.mgcv_groups = first.nodes, first.mgcv_groups
     expansion = TermExpansion(parse_formula(parsed)[1], builder, reserved)
     if expansion.strata or expansion.paired:
-        raise GAMError(f"{'strata' if expansion.strata else 'pairs'}() belongs in the first formula.")
+        raise GAMError(
+            f"{'strata' if expansion.strata else 'pairs'}() belongs in the first formula."
+        )
     offsets = tuple(expansion.offsets)
     return FormulaSpec(text, name, "plain", (), (), offsets, expansion.intercept), expansion
 

@@ -99,6 +99,8 @@ class Model(GAM):
         translation = Translation(self._data, self._call.knots, self._call.options["select"])
         first = translation.text(formula[0], _survival if self._is_cox else None)
         frame = model_frame([first, *map(translation.text, formula[1:])], self._data, **keywords)
+        if frame.pairs:
+            raise GAMError("mgcv has no pairs(). To search for interactions, use pygamsel.gam.")
         frame = translation.frame(frame, formula)
         return self._with_response(frame)
 

@@ -21,6 +21,7 @@ from pygamsel.results.members.checks import CheckMembers
 from pygamsel.results.members.coefficients import CoefficientMembers
 from pygamsel.results.members.curves import CurveMembers
 from pygamsel.results.members.draws import DrawMembers
+from pygamsel.results.members.pairs import PairMembers
 from pygamsel.results.members.prediction import PredictionMembers
 from pygamsel.results.members.selection import SelectionMembers
 from pygamsel.results.members.statistics import StatisticMembers
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 class GAMResults(
     SelectionMembers,
+    PairMembers,
     CoefficientMembers,
     StatisticMembers,
     PredictionMembers,

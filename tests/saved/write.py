@@ -68,6 +68,7 @@ CASES = {
     "radial": ("y ~ s(a, bs='ts', k=4) + s(b, c, bs='gp', k=6) + s(d, e, bs='sos', k=5)", {}),
     "levels": ("y ~ s(a, region, bs='fs', k=3) + t2(b, c, k=3) + te(d, e, bs=['cp', 're'])", {}),
     "hurdle": ("count ~ a", {"family": HurdlePoisson()}),
+    "pairs": ("y ~ a + region + sel(pairs(a + b + region))", FEW),
     "ar1": ("y ~ a", {"correlation": AR1(None, "g")}),
 }
 

@@ -32,7 +32,9 @@ _CERTAIN = 0.99  # another round follows such a find
 _OVERDISPERSED = 1.5  # beyond which a family without a scale overrates any doubtful pair
 
 
-def search_pairs(method: Method, additive: Compiled, runtime: Runtime) -> tuple[Compiled, Screening]:
+def search_pairs(
+    method: Method, additive: Compiled, runtime: Runtime
+) -> tuple[Compiled, Screening]:
     """The model with the pairs that survive, and what the screening says of every pair."""
     compiled, pilot = additive, _pilot(method, additive, runtime)
     search = _Search(additive, pilot)
@@ -59,7 +61,10 @@ class _Search:
 
     def __init__(self, additive: Compiled, pilot: Estimate) -> None:
         frame, weights = additive.frame, additive.design.response.weights
-        names, shares = dict.fromkeys(x for pair in frame.pairs for x in pair), weights / weights.sum()
+        names, shares = (
+            dict.fromkeys(x for pair in frame.pairs for x in pair),
+            weights / weights.sum(),
+        )
         margins = (Margin.of(name, frame.values, shares) for name in names)
         self.additive = additive
         self.sides = [Side.of(margin, frame.values) for margin in margins if len(margin.variances)]

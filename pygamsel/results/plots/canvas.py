@@ -26,6 +26,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name is neve
 MAX_TERMS = 64
 MAX_POINTS = 3000
 LABEL_WIDTH = 16  # characters
+_OVERHANG = 1.25  # of a line, rather than break a name
 
 
 class _ShownOnce(Figure):
@@ -85,6 +86,8 @@ def wrapped(text: object, width: int = 30, lines: int = 2) -> str:
     text = text if len(text) <= width * lines else text[: width * lines - 1] + "…"
     if lines == 1 or len(text) <= width:
         return text
+    if text.count(" ") == 1 and max(map(len, text.split())) <= _OVERHANG * width:
+        return text.replace(" ", "\n")
     cut = text.rfind("_", len(text) - width, width) + 1  # a name without spaces breaks there
     return f"{text[:cut]}\n{text[cut:]}" if cut and " " not in text else textwrap.fill(text, width)
 

@@ -42,7 +42,9 @@ def plot_pairs(fit: Fit) -> Figure:
         if table["effect"].iloc[i] != "zero":
             ax.add_patch(Rectangle((x, y), 1, 1, fill=False, linewidth=1.4, clip_on=False))
     labels, places = canvas.short_labels(list(names), 24), np.arange(len(evidence)) + 0.5
-    ax.set_xticks(places, labels[:-1], rotation=45, ha="right", rotation_mode="anchor", **canvas.PLAIN)
+    ax.set_xticks(
+        places, labels[:-1], rotation=45, ha="right", rotation_mode="anchor", **canvas.PLAIN
+    )
     ax.set_yticks(places, labels[1:], **canvas.PLAIN)
     ax.set(aspect="equal", ylim=(len(evidence), 0))
     ax.set_xlabel("A box marks a pair that is in, and a number its probability.", fontsize="small")

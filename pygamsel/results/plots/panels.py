@@ -24,7 +24,7 @@ MAX_BANDS = len(COLOURS)
 CROWD = 20  # levels, beyond which their marks are drawn small
 FEW_MARKS = 30  # in a rug, which are then drawn bolder
 LINE_WIDTH, BAND_OPACITY = 1.6, 0.2
-LEGEND_LINE = 11  # points
+LEGEND_LINE, SHORT_LABEL = 11, 6  # points; characters, of which three fit in a line
 THIN = 0.45  # times the width or the opacity, where rows are few
 
 
@@ -187,7 +187,8 @@ def label_levels(ax: Axes, names: list[str], room: float = 30) -> None:
 def _legend(ax: Axes, panel: Panel, handles: list[Any]) -> None:
     if not panel.legend_title or len(handles) > len(COLOURS):
         return
-    place: dict[str, Any] = {"title": wrapped(panel.legend_title, 24, 1), "ncols": 3}
+    columns = 3 if max(len(series.label) for series in panel.series) <= SHORT_LABEL else 2
+    place: dict[str, Any] = {"title": wrapped(panel.legend_title, 24, 1), "ncols": columns}
     if panel.has_own_rows:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
         place |= {"borderpad": 0, "borderaxespad": 0.2}

@@ -13,8 +13,8 @@ from pygamsel.formula import Numeric
 from pygamsel.formula.data.factors import as_series
 from pygamsel.results.inference.effects import GridAxis
 from pygamsel.results.plots.canvas import PLAIN, short_labels, wrapped
-from pygamsel.results.plots.panels import level_ticks
 from pygamsel.results.plots.number_axis import number_axis, positions
+from pygamsel.results.plots.panels import level_ticks
 from pygamsel.results.state.extent import within
 from pygamsel.results.state.sketch import Sketch
 

@@ -105,7 +105,9 @@ class PairBasis(Basis):
 
 def pair_space(spec: TermSpec, rows: TrainingRows) -> Space:
     if spec.kind != "ti" or len(spec.variables) != 2 or spec.by or set(spec.options) != {"bs"}:
-        raise GAMError(f"{spec.label}: write ti(a, b, bs='pair'), with no other variable or option.")
+        raise GAMError(
+            f"{spec.label}: write ti(a, b, bs='pair'), with no other variable or option."
+        )
     basis = PairBasis.of(*(Margin.of(x, rows.values, rows.shares) for x in spec.variables))
     return Space(basis, None, {}, np.diag(np.sqrt(basis.variances)), kind="whole")
 

@@ -7,6 +7,9 @@ import pytest
 from scipy.special import beta, betainc, betaln
 
 from pygamsel import GAM
+from pygamsel.design.blocks import PairPool
+from pygamsel.design.compiled import with_pairs
+from pygamsel.fitting.runtime import Runtime
 from pygamsel.methods.bayes import Bayes
 from pygamsel.methods.bayes.priors import default, published
 from pygamsel.methods.bayes.priors.mixture import PLAIN, SMOOTH, lay_out
@@ -136,3 +139,26 @@ def test_published_priors_are_sampled_exactly(name, monkeypatch):
     expected = (evidence @ states / sum(evidence)).reshape(2, 2)
     assert 0.1 < expected[0, 0] < 0.9
     np.testing.assert_allclose(table[["p_linear", "p_nonlinear"]], expected, atol=0.02)
+
+
+def test_pairs_that_were_screened_out_count_as_out():
+    rng = np.random.default_rng(3)
+    a, b, c = rng.integers(0, 3, (3, 80))
+    y = 0.65 * (a - 1) * (b - 1) + 0.55 * (a - 1) * (c - 1) + rng.normal(size=80)
+    compiled = GAM("y ~ sel(pairs(a + b + c))", {"a": a, "b": b, "c": c, "y": y})._compiled
+    design = with_pairs(compiled, ["ab", "ac"], [PairPool(4.0, 9)] * 2).design
+    sampler = Bayes().sampler(design)
+    prior = default.verdict_prior(sampler.approximation, sampler.top, None)
+    models = [[], [1], [2], [1, 2]]
+    posterior = np.array(
+        [
+            beta(1 + len(blocks), 4 + 11 - len(blocks))
+            * joint_weights(prior, prior.slab[1], len(blocks))
+            @ marginals(design, prior, blocks)
+            for blocks in models
+        ]
+    )
+    exact = [[block in x for x in models] for block in (1, 2)] @ posterior / posterior.sum()
+    assert ((exact > 0.1) & (exact < 0.9)).any()
+    estimate = Bayes(sweeps=5000).fit(design, Runtime(n_jobs=1))
+    np.testing.assert_allclose(estimate.probability[1:], exact, atol=0.02)

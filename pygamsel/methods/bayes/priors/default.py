@@ -146,7 +146,9 @@ def _with_floor(
     terms = approximation.design.terms
     if any(paired := [x.term >= 0 and is_pair(terms[x.term].spec) for x in blocks]):
         sizes, taper_unit = size_grid(floor, top), _link_spread(approximation, 0)
-        slabs.append(_shared_slab(sizes, spreads, taper_unit, PAIR_POWERS, PAIR_POWER_PRIOR, PAIR_SIZE))
+        slabs.append(
+            _shared_slab(sizes, spreads, taper_unit, PAIR_POWERS, PAIR_POWER_PRIOR, PAIR_SIZE)
+        )
         slab[paired] = len(slabs)
     for pool in dict.fromkeys(block.pool for block in blocks if block.pool):
         pools[[block.pool == pool for block in blocks]] = len(betas)
