@@ -31,6 +31,12 @@ print(fit.summary())
 fit.plot_inclusion()
 
 # %% [markdown]
+# No check finds a fault.
+
+# %%
+print(fit.check()[["statistic", "severity"]].round(2))
+
+# %% [markdown]
 # The effects are on the scale of the log-odds.
 
 # %%

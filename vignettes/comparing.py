@@ -35,17 +35,19 @@ comparison.plot()
 # %% [markdown]
 # All five methods keep temperature, wind and sunshine. They disagree on whether wind is
 # nonlinear, so 111 days do not settle its shape. The group lasso, which is tuned for prediction,
-# also keeps the day of the month. That is its habit, and no finding.
+# also keeps the month and the day. That is its habit, and no finding.
 #
 # `excess` is the gap in held-out loss to the best method, fold by fold, so `excess_se` is the error
 # to judge it by. Four of the methods predict about equally well. The group lasso spends about
 # twice their degrees of freedom or more, and does worst. Five folds give only a rough ranking.
 #
-# The fits are kept, so the Bayesian one can say how open the shapes are.
+# The fits are kept, so the Bayesian one can say how open the shapes are. `compare` does not check
+# them, so ask for that too.
 
 # %%
 table = comparison.fits["bayes"].inclusion_table()
 print(table[["effect", "p_included", "p_nonlinear"]].round(2))
+print(comparison.fits["bayes"].check()[["statistic", "severity"]].round(2))
 
 # %% [markdown]
 # Report the three weather variables with confidence, and their shapes with these probabilities.

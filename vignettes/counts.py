@@ -33,7 +33,7 @@ effect = fit.partial_effect("s(uvb)", data={"uvb": [-8, -4, 0, 4, 8, 12]}).set_i
 print(np.exp(effect[["effect", "lower", "upper"]]).round(2))
 
 # %% [markdown]
-# The risk is nearly flat over low doses, then falls to about half at the highest. Do not read that
+# The risk changes little up to a dose of 4, then falls to about half at 12. Do not read that
 # as protection. Only Italy has doses above 8, so the fall compares southern with northern Italy,
 # and anything else that changes along the way, such as skin type or how deaths are certified, is in
 # the curve too. Denmark, with little sun, has the highest risk. These data give no sign that
@@ -42,7 +42,8 @@ print(np.exp(effect[["effect", "lower", "upper"]]).round(2))
 # ## Is the Poisson enough?
 #
 # Counts often vary more than the Poisson allows, and selection then mistakes noise for curves. The
-# negative binomial has the variance $\mu + \mu^2/\theta$.
+# summary notes that these do, slightly. The negative binomial has the variance
+# $\mu + \mu^2/\theta$.
 
 # %%
 wider = gam(fit.formula, data, family="negative_binomial")
@@ -54,8 +55,9 @@ print(wider.inclusion_table()[["effect", "p_included", "edf"]].round(2))
 # on the dose stands.
 
 # %%
+print(wider.check()[["statistic", "severity"]].round(2))
 wider.plot_diagnostics()
 
 # %% [markdown]
-# The residuals show no trend. They mostly follow the quantiles simulated from the fit, though the
-# largest fall a little short of them, so no overdispersion is left.
+# Every check passes now. The residuals show no trend, and mostly follow the quantiles simulated
+# from the fit, though the largest fall a little short of them.

@@ -5,30 +5,48 @@
 # to 1954: gross investment, market value and stock of capital, in 1947 dollars.
 
 # %%
+import numpy as np
 from statsmodels.datasets import grunfeld
 
-import pygamsel
+from pygamsel import AR1, gam
 
 data = grunfeld.load_pandas().data
+data["log_value"], data["log_capital"] = np.log(data["value"]), np.log(data["capital"])
 
 # %% [markdown]
-# Each smooth inside `sel()` can come out zero, linear or nonlinear. The linear trend and the
-# firms' random intercepts are outside it, so they stay in the model. The first fit ever compiles
-# the sampler; later ones load it from disk.
+# ## Fit
+#
+# Each smooth inside `sel()` can come out zero, linear or nonlinear. The three amounts are very
+# skewed, so they enter as logarithms. A firm's 20 rows are not 20 independent pieces of evidence:
+# `re(firm)` gives each firm its own level, and `AR1` lets its errors carry over from year to year.
+# The first fit ever compiles the sampler; later ones load it from disk.
 
 # %%
-fit = pygamsel.gam("log(invest) ~ sel(s(value) + s(capital)) + lin(year) + re(firm)", data)
+fit = gam(
+    "log(invest) ~ sel(s(log_value) + s(log_capital) + s(year)) + re(firm)",
+    data,
+    correlation=AR1("year", groups="firm"),
+)
 print(fit.summary())
 
 # %% [markdown]
-# Market value matters, and its effect is nonlinear: steep among small firms, flatter among large
-# ones. Capital comes out zero: given value, year and firm, the chance that it adds anything is
-# about 0.1. Beyond that, investment grows by 4 to 5% a year. Firms differ a great deal, with a
-# standard deviation near 1 on the log scale, a factor of almost 3.
+# ## Check
 #
-# Every fit is checked, and this one warns: the errors are larger in small firms, and a firm's
-# errors carry over from year to year. So the intervals are too narrow, and the curve is less
-# certain than it looks. `fit.check()` has the figures and the advice.
+# A serious failure would have raised a warning. `check()` lists every assumption that was tested.
+
+# %%
+print(fit.check()[["statistic", "severity"]].round(2))
+
+# %% [markdown]
+# One is slight: a few rows lie further from the fit than normal errors would, as the summary's
+# note says. A statistic counts only if it is beyond chance, so the spread passes.
+#
+# ## Read the verdicts
+#
+# Market value is `linear`: 1% more value goes with about 0.6% more investment. The year is
+# `nonlinear`. Capital is `zero`: given value, year and firm, the chance that it has an effect large
+# enough to show is about 0.1. Firms differ a great deal, with a standard deviation near 0.9 on the
+# log scale.
 #
 # The plot shows each effect with its 95% band and the partial residuals.
 
@@ -41,6 +59,6 @@ print("\nWrote quickstart.png")
 # same value and capital. The second is not in the data, so it gets the population's intercept.
 
 # %%
-new = {"firm": ["IBM", "A new firm"], "value": 500, "capital": 100, "year": 1950}
+new = {"firm": ["IBM", "A new firm"], "log_value": 6, "log_capital": 5, "year": 1950}
 print("\nPredicted log investment of IBM and of a new firm:")
 print(fit.get_prediction(new).summary_frame().round(2))

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Interactions and space: what is a location worth?
+# # Surfaces and maps: what is a location worth?
 #
 # R's modeldata package ships 932 home sales in and around Sacramento, California, which the
 # Sacramento Bee reported over five days and SpatialKey published. How much does the price depend on
@@ -36,7 +36,7 @@ print(fit.summary())
 fit.plot(["s(log(sqft))", "te(longitude, latitude)"]).set_size_inches(10, 4.5)
 
 # %% [markdown]
-# The effects are on the log scale, so 0.4 on the map is about 50% above the average location. The
+# The effects are on the log scale, so 0.3 on the map is about 35% above the average location. The
 # north-east is dear, and there are small dear and cheap patches in the west. The map is blank far
 # from any sale. Few sales lie in the east, so its contours are the least certain.
 #
@@ -57,3 +57,11 @@ print(f"Standard deviation of postal codes: {local.random_effects['re(zip)']:.2f
 # Both are in, and they share the effect of location between them. Beyond the smooth trend, postal
 # codes differ by about 20%. So the first map smooths over real local differences, and a valuation
 # should use both terms.
+
+# %%
+print(local.check()[["statistic", "severity"]].round(2))
+
+# %% [markdown]
+# Nothing is serious. A few sales lie far from the fit, and the spread changes with the floor area.
+# Limits for the price of one home should allow for both, with `family="t"` and a
+# [formula for the scale](spread.py).

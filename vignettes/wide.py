@@ -35,10 +35,21 @@ leading = table.nlargest(5, "p_included").index
 print(prints[leading].corr().round(2).to_string())
 
 # %% [markdown]
-# Fingerprint 6 is certain, and 93 more likely in than not. Number 157 is `zero`, but it is strongly
-# correlated with 16 and 158, which can stand in for it. Such a group shares its probability, so
-# read a middling value together with the correlations. The model expects about nine terms, but
-# cannot say which the others are.
+# Fingerprint 6 is certain, and 93 likely. Number 157 has about even odds, and shares its evidence
+# with 158, with which it is correlated. So read a middling probability together with the
+# correlations. The probabilities add up to about ten terms, but the data cannot say which the
+# others are.
+
+# %%
+print(fit.check()[["statistic", "severity"]].round(2))
+
+# %% [markdown]
+# No check finds a fault.
+#
+# ## A second opinion
+#
+# The lasso is tuned for prediction. Stability selection asks which terms it takes first on most
+# halves of the rows.
 
 # %%
 screen = gam("log(permeability) ~ sel(.)", data, method="group_lasso")
