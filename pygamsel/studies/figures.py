@@ -21,7 +21,7 @@ _LAYOUTS: dict[str, tuple[list[str], list[str], str | None]] = {
     "concurvity": (["p", "snr"], ["scenario"], "c"),
     "bootstrap": ([], ["data"], None),
 }
-_TIME_PANELS = {"additive": ["n", "sparsity"], "concurvity": ["p"], "bootstrap": ["data"]}
+_POOLED_PANELS = {"additive": ["n", "sparsity"], "concurvity": ["p"], "bootstrap": ["data"]}
 
 
 def plot(results: pd.DataFrame, which: str = "loss") -> Figure:
@@ -31,8 +31,9 @@ def plot(results: pd.DataFrame, which: str = "loss") -> Figure:
     ----------
     results : DataFrame
         From `run`, of one study.
-    which : {"loss", "accuracy", "time", "ranks"}
+    which : {"loss", "overview", "accuracy", "time", "ranks"}
         "loss" is RMSE over the oracle's, or for real data deviance over the intercept model's.
+        "overview" pools it into a few panels, two across, which can be read at a page's width.
 
     Returns
     -------
@@ -44,8 +45,10 @@ def plot(results: pd.DataFrame, which: str = "loss") -> Figure:
     >>> results = studies.run(studies.additive(1)[:2], ["bayes"], n_jobs=1)
     >>> len(plot(results, "ranks").axes)  # three scores and a colour bar
     4
+    >>> [ax.get_title() for ax in plot(results, "overview").axes]
+    ['n=100 sparsity=high']
     """
-    if which not in (kinds := ("loss", "accuracy", "time", "ranks")):
+    if which not in (kinds := ("loss", "overview", "accuracy", "time", "ranks")):
         raise unknown("figure", which, kinds)
     fits = comparable(results)
     study, methods = fits["study"].iloc[0], summary(fits).index.tolist()
@@ -53,10 +56,12 @@ def plot(results: pd.DataFrame, which: str = "loss") -> Figure:
     if which == "ranks":
         return _ranks(fits, rivals)
     if which == "time":
-        return _dots(fits, methods, "seconds", "CPU seconds", [], _TIME_PANELS[study], None)
-    if which == "loss":
+        return _dots(fits, methods, "seconds", "CPU seconds", [], _POOLED_PANELS[study], None)
+    if which in ("loss", "overview"):
         is_real = study == "bootstrap"
         label = "Deviance over the intercept model's" if is_real else "RMSE over the oracle's"
+        if which == "overview":
+            return _dots(fits, rivals, "relative_loss", label, [], _POOLED_PANELS[study], None, 2)
         return _dots(fits, rivals, "relative_loss", label, *_LAYOUTS[study])
     if study == "bootstrap":
         raise GAMError("Accuracy needs the true effects, which real data does not have.")
@@ -71,6 +76,7 @@ def _dots(
     down: list[str],
     across: list[str],
     hue: str | None,
+    most_columns: int = 4,
 ) -> Figure:
     from matplotlib import colormaps
 
@@ -78,7 +84,7 @@ def _dots(
 
     fits = fits[fits["method"].isin(methods)]
     groups = list(fits.groupby(down + across))
-    columns = min(4, len(fits.groupby(across)))
+    columns = min(most_columns, len(fits.groupby(across)))
     height = 0.7 + 0.17 * max(len(methods), 5)
     is_shared = "data" not in across or score == "seconds"
     figure, axes = panels(len(groups), columns, 3.0, height, sharex=is_shared, sharey=True)

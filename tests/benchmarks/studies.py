@@ -75,8 +75,8 @@ def report(results, study, folder):
         failures = results[results["failed"]].groupby(["method", "message"])
         show("Failures", failures.size().to_frame("fits"))
     matplotlib.use("agg")
-    for which in ["loss", "time", "ranks"] + ["accuracy"] * (study != 3):
-        studies.plot(results, which).savefig(folder / f"study{study}-{which}.png", dpi=100)
+    for which in ["loss", "overview", "time", "ranks"] + ["accuracy"] * (study != 3):
+        studies.plot(results, which).savefig(folder / f"study{study}-{which}.png", dpi=150)
 
 
 def main():
