@@ -40,7 +40,8 @@ class Reml(Method):
 
     References
     ----------
-    Marra and Wood (2011), Practical variable selection for generalized additive models.
+    Marra and Wood (2011), Practical variable selection for generalized additive models,
+    doi:10.1016/j.csda.2011.02.004.
     """
 
     tune: str = "reml"

@@ -46,7 +46,7 @@ class Bayes(SamplingMethod):
     References
     ----------
     Scheipl, Kneib and Fahrmeir (2013), Penalized likelihood and Bayesian function selection in
-    regression models, AStA Advances in Statistical Analysis 97, section 3.2.
+    regression models, arXiv:1303.0670, section 3.2.
     """
 
     prior: str = "default"

@@ -41,8 +41,9 @@ class BayesLasso(SamplingMethod):
 
     References
     ----------
-    Park and Casella (2008), The Bayesian lasso, JASA 103. Kyung, Gill, Ghosh and Casella (2010),
-    Penalized regression, standard errors, and Bayesian lassos, Bayesian Analysis 5.
+    Park and Casella (2008), The Bayesian lasso, doi:10.1198/016214508000000337. Kyung, Gill, Ghosh
+    and Casella (2010), Penalized regression, standard errors, and Bayesian lassos,
+    doi:10.1214/10-BA607.
     """
 
     df: int | None = None

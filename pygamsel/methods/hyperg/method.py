@@ -51,8 +51,8 @@ class HyperG(SamplingMethod):
 
     References
     ----------
-    Sabanés Bové, Held and Kauermann (2015), Objective Bayesian model selection in generalized
-    additive models with penalized splines.
+    Sabanés Bové, Held and Kauermann (2011), Mixtures of g-priors for generalised additive model
+    selection with penalised splines, arXiv:1108.3520.
     """
 
     prior: str = "hyper-g"

@@ -123,7 +123,7 @@ def _sweep(
         Exchange alternatives with its partner.
 
     All are symmetric, so each is accepted with probability min(1, p(new | y) / p(old | y)). Move
-    and Swap are those of Sabanés Bové, Held and Kauermann (2015).
+    and Swap are those of Sabanés Bové, Held and Kauermann (2011).
     """
     counts = space.terms.counts
     current = log_posterior(columns, likelihood, space, factor, scratch, model)

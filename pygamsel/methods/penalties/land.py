@@ -33,7 +33,7 @@ class Land(Parsimonious):
     References
     ----------
     Zhang, Cheng and Liu (2011), whose curves are orthogonal to lines in the Sobolev space, not over
-    the rows, and who end with a refit.
+    the rows, and who end with a refit. The pilot here has a weak ridge on the lines too.
     """
 
     tune: str = "aicc"

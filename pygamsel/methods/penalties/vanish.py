@@ -39,6 +39,7 @@ class Vanish(PathMethod):
     References
     ----------
     Radchenko and James (2010). Here an interaction counts in the norms of both its parents.
+    Without interactions this is the SpAM penalty of Ravikumar, Lafferty, Liu and Wasserman (2009).
     """
 
     split: bool = False
