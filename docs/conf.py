@@ -1,6 +1,7 @@
 """The site. Its source is the whole checkout, so that relative links work in both.
 
 Build it with: sphinx-build -W -c docs . site/html
+Add `-D nb_execution_mode=off` to leave out the vignettes' output. CI does, as its tests run them.
 """
 
 import os
@@ -35,6 +36,7 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 600  # the first fit compiles its kernels
 nb_merge_streams = True
+suppress_warnings = ["myst-nb.lexer"]  # only a vignette that has run knows its language
 
 html_theme = "furo"
 html_title = f"pygamsel {release}"

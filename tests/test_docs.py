@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,3 +58,26 @@ def test_the_example_of_a_new_family(tmp_path):
 @pytest.mark.parametrize("page", ["auto.md", "spread.md", "classes.md", "correlation.md"])
 def test_the_examples_of_responses_run(page):
     exec("\n".join(python_blocks(page)), {})
+
+
+@pytest.mark.filterwarnings("error::pygamsel.GAMWarning")
+def test_the_readme_shows_what_its_example_prints():
+    names = {}
+    exec(*python_blocks("../README.md"), names)
+    plt.close("all")
+    text = re.search(r"```text\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.S)[1]
+    header, _, *rows = (line.split() for line in text.splitlines())
+    shown = pd.DataFrame(rows, columns=["term", *header]).set_index("term")
+    table = names["fit"].inclusion_table()[header]
+    assert shown.pop("effect").to_dict() == table.pop("effect").to_dict()
+    # Chains stop at a Monte Carlo error of 0.04, and another processor gives other draws.
+    np.testing.assert_allclose(shown.astype(float), table, atol=0.1)
+
+
+@pytest.mark.filterwarnings("error::pygamsel.GAMWarning")
+@pytest.mark.parametrize("page", ["index.md", "workflow.md"])
+def test_the_first_pages_give_the_three_verdicts(page):
+    names = {}
+    exec("\n".join(python_blocks(page)), names)
+    plt.close("all")
+    assert names["fit"].inclusion_table()["effect"].tolist()[:3] == ["linear", "zero", "nonlinear"]
