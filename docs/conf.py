@@ -9,6 +9,7 @@ import os
 import pygamsel
 
 os.environ["TQDM_DISABLE"] = "1"  # the vignettes would otherwise show each step of a progress bar
+os.environ.pop("MPLBACKEND", None)  # any but the notebook's own would hide their plots
 
 project = "pygamsel"
 release = pygamsel.__version__

@@ -34,7 +34,8 @@ print(aic.round(1))
 
 # %%
 for name, model in {"m0": m0, "m1": m1}.items():
-    print(name, model.check().query("not passed")[["statistic"]].round(2), sep="\n", end="\n\n")
+    failed = model.check().query("not passed")
+    print(name, "fails:", failed["statistic"].round(2).to_dict())
 
 # %% [markdown]
 # With intercepts alone, a subject's errors run in streaks: the subjects' trends differ. The curves
@@ -57,13 +58,13 @@ d["own"] = m2.predict(d)
 d["common"] = m2.predict(d, exclude="s(Days,Subject)")
 
 figure, axes = plt.subplots(3, 6, figsize=(8, 4.5), sharex=True, sharey=True, layout="constrained")
+figure.supxlabel("Day")
+figure.supylabel("Reaction time (ms)")
 for ax, (subject, rows) in zip(axes.flat, d.groupby("Subject", observed=True), strict=True):
     ax.plot("Days", "common", "--", data=rows, color="grey")
     ax.plot("Days", "own", data=rows)
     ax.plot("Days", "Reaction", ".", data=rows, color="black")
     ax.set_title(subject, size="medium")
-axes[-1, 0].set_xlabel("Day")
-axes[1, 0].set_ylabel("Reaction time (ms)")
 
 # %% [markdown]
 # The dashed line is the common curve, which rises by about 95 ms over the ten days. Subject 308
