@@ -24,7 +24,6 @@ _CANONICAL = {
     "gaussian": "identity",
     "gamma": "inverse",
 }
-_LINKS_WITH_UNITS = ("identity", "inverse", "sqrt")
 _MAX_LOG_THETA = 25.0
 
 
@@ -111,7 +110,7 @@ class Classical(Likelihood):
         return scores[:1], ((scores[1] - scores[2]) / (2 * step))[None]
 
     def widths(self, eta: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        has_units = self.family.link in _LINKS_WITH_UNITS or self.family.predictor_range[1] == 0
+        has_units = self.family.link_has_units or self.family.predictor_range[1] == 0
         return np.abs(eta) + 1e-12 * np.abs(eta).max() if has_units else np.ones_like(eta)
 
     def saturated(self, shapes: np.ndarray, scale: float) -> float:

@@ -80,6 +80,11 @@ class Family(ABC):
         return Link(self.link)
 
     @property
+    def link_has_units(self) -> bool:
+        """Whether a change of the response's units rescales the first predictor."""
+        return self.link in ("identity", "inverse", "sqrt")
+
+    @property
     def is_least_squares(self) -> bool:
         """Whether a fit needs the rows only for their cross-products."""
         return False

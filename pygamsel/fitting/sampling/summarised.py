@@ -121,7 +121,7 @@ class Summarised(Approximation):
         """Each coefficient's by itself, in squared units of the range over which rows bend."""
         assert self.total is not None
         bends = np.ones(self.design.n_predictors)
-        bends[0] = self.noise_sd if self.family.link in ("identity", "inverse", "sqrt") else 1.0
+        bends[0] = self.noise_sd if self.family.link_has_units else 1.0
         columns = self.workspace.columns
         units = np.repeat(bends[columns.predictors], np.diff(columns.starts))
         return np.asarray(1 / (self.total.gram.diagonal * units**2 + _LARGE_EFFECT**-2))

@@ -74,7 +74,7 @@ class Irls:
 
     def weight_slopes(self, eta: np.ndarray) -> np.ndarray:
         """d weights / d eta."""
-        has_units = self.design.family.link in ("identity", "inverse", "sqrt")
+        has_units = self.design.family.link_has_units
         h = 1e-3 * (np.abs(eta) + 1e-12 * np.abs(eta).max() if has_units else 1)
         return (self.weights(eta + h) - self.weights(eta - h)) / (2 * h)
 

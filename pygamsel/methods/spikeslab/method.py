@@ -114,7 +114,7 @@ class SpikeSlabSampler(AlwaysInSampler):
 
 def _prior(approximation: Approximation, top: float) -> Prior:
     """Each block's columns have a root mean square of a half, on a standardised response."""
-    has_units = approximation.design.family.link in ("identity", "inverse", "sqrt")
+    has_units = approximation.design.family.link_has_units
     unit = approximation.response_sd if has_units else 1.0
     prior = always_in(approximation, top, lambda block: 0.5 * unit / np.sqrt(block.spectrum.sum()))
     prior.off_grid[0] = True

@@ -152,7 +152,7 @@ def _link_spread(approximation: Approximation, predictor: int) -> float:
     family, units = approximation.design.family, approximation.units
     if predictor == 0 and (family.is_least_squares or is_location(family)):
         return np.inf
-    has_units = predictor == 0 and family.link in ("identity", "inverse", "sqrt")
+    has_units = predictor == 0 and family.link_has_units
     noise_sd, response_sd = units.noise_sd[predictor], units.response_sd[predictor]
     return float(max(response_sd, noise_sd if has_units else 1) / noise_sd)
 
