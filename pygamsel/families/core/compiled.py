@@ -83,7 +83,7 @@ def row_functions(
 ) -> tuple[Callable[..., float], Callable[..., float] | None]:
     """The loop over rows for this class of family, and with `normalised` its constant's sum."""
     inverse_link, log_kernel, derivative = INVERSE_LINKS[link], family.log_kernel, family.score
-    log_constant, is_bounded = family.log_normaliser, low > -np.inf or high < np.inf
+    is_bounded = low > -np.inf or high < np.inf
 
     def rows(
         data: Observations, eta: np.ndarray, pointwise: np.ndarray, score: np.ndarray
@@ -100,11 +100,23 @@ def row_functions(
             total += value
         return total
 
+    return rows, summed_normaliser(family.log_normaliser) if normalised else None
+
+
+@cache
+def summed_normaliser(log_normaliser: Callable[..., float]) -> Callable[..., float]:
+    """The loop over the distinct values on which a family's `log_normaliser` depends."""
+
     def constant(data: Observations) -> float:
         given, total = data.parameters, 0.0
         shape = given[FIRST_SHAPE], given[FIRST_SHAPE + 1], given[FIRST_SHAPE + 2]
         for j in range(len(data.distinct)):
-            total += data.counts[j] * log_constant(data.distinct[j], given[SCALE], shape)
+            total += data.counts[j] * log_normaliser(data.distinct[j], given[SCALE], shape)
         return total
 
-    return rows, constant if normalised else None
+    return constant
+
+
+def no_constant(data: Observations) -> float:
+    """In its place, for a likelihood whose rows leave nothing out."""
+    return 0.0

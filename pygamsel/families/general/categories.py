@@ -9,7 +9,6 @@ import numpy as np
 
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.base import GeneralFamily
-from pygamsel.numerics.likelihood import Observations
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,3 @@ class Categorical(GeneralFamily):
     def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         through = self.mean(eta).cumsum(axis=0)[:-1]
         return np.asarray((rng.random(through.shape[1:]) > through).sum(axis=0), float)
-
-
-def no_constant(data: Observations) -> float:
-    """The compiled `log_normaliser` of a likelihood whose rows leave nothing out."""
-    return 0.0

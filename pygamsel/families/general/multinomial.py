@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from pygamsel.families.core.compiled import no_constant
 from pygamsel.families.core.response import Response
-from pygamsel.families.general.categories import Categorical, no_constant
+from pygamsel.families.general.categories import Categorical
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import window
 from pygamsel.numerics.likelihood import PARAMETERS, Likelihood, Observations

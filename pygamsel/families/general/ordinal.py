@@ -12,9 +12,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from pygamsel.families.core.base import Shape
+from pygamsel.families.core.compiled import no_constant
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.base import Prior
-from pygamsel.families.general.categories import Categorical, no_constant
+from pygamsel.families.general.categories import Categorical
 from pygamsel.numerics.elementary import exp, log, logistic, softplus, where
 from pygamsel.numerics.jit import compiled_as, elementwise, ieee
 from pygamsel.numerics.likelihood import FIRST_SHAPE, Likelihood, Observations

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pygamsel.families.core.base import Family, Shape
-from pygamsel.families.core.compiled import INVERSE_LINKS
+from pygamsel.families.core.compiled import INVERSE_LINKS, no_constant, summed_normaliser
 from pygamsel.families.core.mean import Mean, Means
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.base import GeneralFamily, Prior
@@ -198,7 +198,6 @@ def _functions(
 ) -> tuple[Callable[..., float], Callable[..., float]]:
     inverse_link, row = INVERSE_LINKS[link], family.row
     is_normalised = family.log_normaliser is not Family.log_normaliser
-    log_constant = family.log_normaliser if is_normalised else _nothing
 
     def rows(
         data: Observations, eta: np.ndarray, pointwise: np.ndarray, score: np.ndarray
@@ -226,16 +225,4 @@ def _functions(
             total += value
         return total
 
-    def constant(data: Observations) -> float:
-        given, total = data.parameters, 0.0
-        shape = given[FIRST_SHAPE], given[FIRST_SHAPE + 1], given[FIRST_SHAPE + 2]
-        for j in range(len(data.distinct)):
-            total += data.counts[j] * log_constant(data.distinct[j], 1.0, shape)
-        return total
-
-    return rows, constant
-
-
-@elementwise
-def _nothing(value: Any, scale: float, shape: Shape) -> float:
-    return 0.0
+    return rows, summed_normaliser(family.log_normaliser) if is_normalised else no_constant
