@@ -120,6 +120,16 @@ class GeneralFamily(Family):
         second = np.array(columns)
         return np.asarray(second + second.transpose(1, 0, 2)) / 2
 
+    def score_slopes(self, response: Response, eta: np.ndarray, step: float) -> list[np.ndarray]:
+        """The scores' derivative in each of `free`, by central differences: predictors x rows."""
+        slopes = []
+        for shift in step * np.eye(len(self.free)):
+            below, above = (
+                self.with_free(self.free + x).rows(response, eta)[1] for x in (-shift, shift)
+            )
+            slopes.append((above - below) / (2 * step))
+        return slopes
+
     @property
     def predictor_range(self) -> tuple[float, float]:
         return -np.inf, np.inf

@@ -43,11 +43,8 @@ class Constants:
     @cached_property
     def _score_slopes(self) -> np.ndarray:
         """Coefficients x constants."""
-        changes = [
-            self.irls.moved(step).score(self._eta) - self.irls.moved(-step).score(self._eta)
-            for step in self._steps
-        ]
-        return np.column_stack(changes) / (2 * _DIFFERENCE)
+        slopes = self.irls.family.score_slopes(self.irls.design.response, self._eta, _DIFFERENCE)
+        return np.column_stack([self.irls.scores(x.ravel()) for x in slopes])
 
     @cached_property
     def jacobian(self) -> np.ndarray:

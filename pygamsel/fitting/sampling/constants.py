@@ -79,10 +79,4 @@ def free_slopes(family: Family, response: Response, eta: np.ndarray) -> list[np.
     """For each constant, the derivative in it of the scores, as predictors x rows."""
     if not isinstance(family, GeneralFamily):
         return []
-    slopes = []
-    for shift in _DIFFERENCE * np.eye(len(family.free)):
-        below, above = (
-            family.with_free(family.free + x).rows(response, eta)[1] for x in (-shift, shift)
-        )
-        slopes.append((above - below) / (2 * _DIFFERENCE))
-    return slopes
+    return family.score_slopes(response, eta, _DIFFERENCE)
