@@ -17,7 +17,7 @@ _LEAST_CURVATURE = 1e-2  # bounds the variance of a constant on which the likeli
 
 
 @dataclass(frozen=True)
-class Constants:
+class ConstantDerivatives:
     """Derivatives in `family.free`, at a penalised mode."""
 
     irls: GeneralIrls

@@ -10,7 +10,7 @@ from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError, warn
 from pygamsel.families.general.categories import Categorical
 from pygamsel.fitting.estimate import Estimate
-from pygamsel.fitting.general.constants import Constants
+from pygamsel.fitting.general.constants import ConstantDerivatives
 from pygamsel.fitting.general.mode import GeneralIrls
 from pygamsel.fitting.general.outer import GeneralOuterIteration
 from pygamsel.fitting.reml.criteria import Point
@@ -58,7 +58,7 @@ class GeneralEstimator(RemlEstimator):
         reported = _with_expected_information(optimum) if is_steadied else optimum
         estimate = self._estimate(merged, reported, rotation)
         if irls.family.estimates_shape:
-            constants = Constants(irls, optimum.point)
+            constants = ConstantDerivatives(irls, optimum.point)
             estimate = _with_constants(estimate, rotation @ constants.jacobian, constants.root)
         return _with_all_blocks(estimate, design)
 

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from pygamsel.families.general.base import GeneralFamily, Prior
 from pygamsel.fitting.reml.criteria import Point
-from pygamsel.fitting.solvers.irls import Irls, Quadratic
+from pygamsel.fitting.solvers.irls import Irls, WorkingModel
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
 
@@ -99,10 +99,10 @@ class GeneralIrls(Irls):
         scores = scores - self._precisions * self._departures(eta)
         return self.scores(scores.ravel()) - self.tilt
 
-    def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
-        return Quadratic(self.gram(eta), coef, self.score(eta), self.deviance(eta), eta, -np.inf)
+    def around(self, coef: np.ndarray, eta: np.ndarray) -> WorkingModel:
+        return WorkingModel(self.gram(eta), coef, self.score(eta), self.deviance(eta), eta, -np.inf)
 
-    def at_null(self) -> Quadratic:
+    def at_null(self) -> WorkingModel:
         """At the intercepts, or what comes closest to them among the orthonormal fixed columns."""
         design, weights = self.design, self.design.response.weights
         null = self.family.null_predictor(design.response) - design.offset
@@ -110,7 +110,7 @@ class GeneralIrls(Irls):
         coef[design.fixed_block.size :] = 0
         return self.around(coef, self.predictor(coef))
 
-    def is_well_curved(self, model: Quadratic, penalty: np.ndarray) -> bool:
+    def is_well_curved(self, model: WorkingModel, penalty: np.ndarray) -> bool:
         """Whether to trust Laplace's approximation: near a saddle log|A| falls without bound."""
         if not self.observed:
             return True
@@ -123,8 +123,8 @@ class GeneralIrls(Irls):
         return bool((tail > 0).all() and not lapack.dpotrf(matrix)[1])
 
     def mode(
-        self, model: Quadratic, penalty: np.ndarray, tolerance: float
-    ) -> tuple[Quadratic, bool]:
+        self, model: WorkingModel, penalty: np.ndarray, tolerance: float
+    ) -> tuple[WorkingModel, bool]:
         """By limited-memory BFGS from the information, which is renewed every few steps.
 
         Fisher scoring alone converges slowly, and Newton's method meets indefinite Hessians.

@@ -10,14 +10,14 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.families.general.paired import PairedFamily
-from pygamsel.fitting.general.constants import Constants
+from pygamsel.fitting.general.constants import ConstantDerivatives
 from pygamsel.fitting.general.mode import GeneralIrls
 from pygamsel.fitting.general.wide import WideGeneralIrls
 from pygamsel.fitting.reml.criteria import Criterion, Point
 from pygamsel.fitting.reml.outer import Optimum
 from pygamsel.fitting.reml.parameters import SmoothingParameters
 from pygamsel.fitting.reml.search import search
-from pygamsel.fitting.solvers.irls import Quadratic
+from pygamsel.fitting.solvers.irls import WorkingModel
 
 _SHARES = (1.0, 0.3, 0.08, 0.02)  # of a proposed move, which are tried in turn
 _LARGE_GAIN = 2.0  # if so much was promised and no share gains anything, the search has failed
@@ -134,7 +134,7 @@ class GeneralOuterIteration:
         start, leverages = self._linearise(irls, at.point)
         value, step, gain = start.value, np.zeros(0), 0.0
         if irls.family.estimates_shape:
-            step, gain = Constants(irls, start).newton_step(leverages, _MAX_CONSTANT_STEP)
+            step, gain = ConstantDerivatives(irls, start).newton_step(leverages, _MAX_CONSTANT_STEP)
         if _has_scale_predictor(irls.design) and not stage.observed:
             irls, start = self._tilted(irls, start)
         near = np.where(np.isinf(rho), high, rho)
@@ -144,7 +144,7 @@ class GeneralOuterIteration:
         return _Proposal(point.rho, step, irls.tilt, gain + value - point.value)
 
     def _settle(
-        self, irls: GeneralIrls, model: Quadratic, rho: np.ndarray, stage: _Stage
+        self, irls: GeneralIrls, model: WorkingModel, rho: np.ndarray, stage: _Stage
     ) -> Optimum:
         """Iterate from `model` to the mode at `rho`, and evaluate the criterion there."""
         design, penalty, gamma = irls.design, self.penalties.diagonal(rho), self.gamma
@@ -157,7 +157,7 @@ class GeneralOuterIteration:
         value = value if irls.is_well_curved(model, penalty) else np.inf
         return Optimum(irls, point, float(value), 1.0, converged)
 
-    def _point(self, design: Design, model: Quadratic, rho: np.ndarray) -> Point:
+    def _point(self, design: Design, model: WorkingModel, rho: np.ndarray) -> Point:
         fixed, drift = design.fixed_block.size, np.zeros(design.size)
         sizes = design.n, fixed, self.gamma
         return Point(Criterion(self.name, model, self.penalties, *sizes, None, drift), rho)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pygamsel.fitting.reml.parameters import SmoothingParameters
-from pygamsel.fitting.solvers.irls import Quadratic
+from pygamsel.fitting.solvers.irls import WorkingModel
 from pygamsel.fitting.solvers.wide import WideGram, WideRidge
 from pygamsel.numerics.ridge import Ridge
 
@@ -52,7 +52,7 @@ class Criterion:
     """
 
     name: str
-    model: Quadratic
+    model: WorkingModel
     penalties: SmoothingParameters
     n: int
     fixed: int

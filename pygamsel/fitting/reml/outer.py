@@ -17,7 +17,7 @@ from pygamsel.design import Design
 from pygamsel.fitting.reml.criteria import Criterion, Point, prediction_error
 from pygamsel.fitting.reml.parameters import SmoothingParameters
 from pygamsel.fitting.reml.search import search
-from pygamsel.fitting.solvers.irls import Irls, Quadratic
+from pygamsel.fitting.solvers.irls import Irls, WorkingModel
 from pygamsel.fitting.solvers.wide import WideIrls
 from pygamsel.numerics.gram import Gram
 
@@ -121,11 +121,11 @@ class OuterIteration:
         """How many unpenalised coefficients the criterion integrates over."""
         return design.fixed_block.size if self.name == "reml" else 0
 
-    def _criterion(self, design: Design, model: Quadratic) -> Criterion:
+    def _criterion(self, design: Design, model: WorkingModel) -> Criterion:
         fixed, drift = design.fixed_block.size, np.zeros(design.size)
         return Criterion(self.name, model, self.penalties, design.n, fixed, self.gamma, None, drift)
 
-    def _settle(self, irls: Irls, model: Quadratic, rho: np.ndarray, scale: float) -> Optimum:
+    def _settle(self, irls: Irls, model: WorkingModel, rho: np.ndarray, scale: float) -> Optimum:
         """Iterate from `model` to the mode at `rho`, and assess it."""
         model, converged = irls.mode(model, self.penalties.diagonal(rho), _MODE_TOLERANCE * scale)
         point = Point(self._criterion(irls.design, model), rho)

@@ -21,7 +21,7 @@ from pygamsel.fitting.reml.search import search
 from pygamsel.fitting.reml.verdicts import EVIDENCE, Weighing
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.solvers.irls import Irls, Quadratic
+from pygamsel.fitting.solvers.irls import Irls, WorkingModel
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
 
@@ -95,7 +95,7 @@ class PartitionedEstimator(RemlEstimator):
     ) -> tuple[Point, bool]:
         fixed, penalties = design.fixed_block.size, last.criterion.penalties
         scale_df = max(design.n / self.gamma - fixed, 1e-3) if design.family.has_scale else None
-        model = Quadratic(sums.gram, coef, sums.score, sums.deviance, np.zeros(0))
+        model = WorkingModel(sums.gram, coef, sums.score, sums.deviance, np.zeros(0))
         criterion = Criterion(
             "reml", model, penalties, design.n, fixed, self.gamma, scale_df, sums.drift
         )

@@ -20,7 +20,7 @@ SEPARATED_DEVIANCE = 1e-2  # a binomial fit with less has separated the outcomes
 
 
 @dataclass(frozen=True)
-class Quadratic:
+class WorkingModel:
     """The deviance to second order around `coef`. For least squares that is exact."""
 
     gram: Gram  # X'WX
@@ -114,25 +114,25 @@ class Irls:
     def predictor(self, coef: np.ndarray) -> np.ndarray:
         return self.design.predictor(coef) + self.design.response.offset
 
-    def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
+    def around(self, coef: np.ndarray, eta: np.ndarray) -> WorkingModel:
         """The quadratic model at `coef`, whose predictor is `eta`."""
         design = self.design
         score = self.scores(design.family.working(design.response, eta)[0])
-        return Quadratic(self.gram(eta), coef, score, self.deviance(eta), eta)
+        return WorkingModel(self.gram(eta), coef, score, self.deviance(eta), eta)
 
-    def at_null(self) -> Quadratic:
+    def at_null(self) -> WorkingModel:
         """The quadratic model at the intercept alone."""
         coef = null_coefficients(self.design)
         return self.around(coef, self.predictor(coef))
 
     def mode(
-        self, model: Quadratic, penalty: np.ndarray, tolerance: float
-    ) -> tuple[Quadratic, bool]:
+        self, model: WorkingModel, penalty: np.ndarray, tolerance: float
+    ) -> tuple[WorkingModel, bool]:
         """Minimise the penalised deviance.
 
         Parameters
         ----------
-        model : Quadratic
+        model : WorkingModel
             Where to start.
         penalty : ndarray
             The diagonal of S. An infinite entry holds its coefficient at zero.
@@ -141,7 +141,7 @@ class Irls:
 
         Returns
         -------
-        model : Quadratic
+        model : WorkingModel
             At the mode.
         converged : bool
             False if the steps ran out.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.fitting.solvers.irls import Irls, Quadratic
+from pygamsel.fitting.solvers.irls import Irls, WorkingModel
 from pygamsel.fitting.tuning.grid import Alternatives, term_overlap
 from pygamsel.fitting.tuning.information import information_criterion
 from pygamsel.numerics.ridge import Ridge
@@ -40,7 +40,7 @@ class GridSearch:
         Each term's.
     criterion : str
         The information criterion.
-    model : Quadratic
+    model : WorkingModel
         The deviance to second order, on which moves are scored. For least squares that is exact.
     tick : callable
         Advances the progress bar.
@@ -49,7 +49,7 @@ class GridSearch:
     design: Design
     grids: list[Alternatives]
     criterion: str
-    model: Quadratic
+    model: WorkingModel
     tick: Callable[[int], object]
     scores: dict[Choice, float] = field(default_factory=dict)
 
@@ -75,7 +75,7 @@ class GridSearch:
         self._least = self.df((0,) * len(self.grids))
         self.expand_at(self.model)
 
-    def expand_at(self, model: Quadratic) -> None:
+    def expand_at(self, model: WorkingModel) -> None:
         """Take this model, about the point at which only its fixed block is not zero."""
         rest = model.coef.copy()
         rest[self.design.fixed_block.columns] = 0
@@ -83,7 +83,7 @@ class GridSearch:
         self.at_zero = model.deviance + rest @ (model.score + self.target)
         self.scores.clear()
 
-    def mode(self, choice: Choice) -> tuple[Quadratic, bool]:
+    def mode(self, choice: Choice) -> tuple[WorkingModel, bool]:
         """The fit by IRLS, and whether it converged."""
         return Irls(self.design, observed=False).mode(
             self.model, self.penalty(choice), 1e3 * self._floor
