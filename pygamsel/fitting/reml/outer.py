@@ -184,7 +184,6 @@ def _update_shape(
 ) -> tuple[Irls, float]:
     """The negative binomial's theta, with log|A| taken to first order; and the gain."""
     design, eta = at.irls.design, start.criterion.model.eta
-    response = design.response
     drift = design.predictor(start.ridge.solve(start.criterion.drift))
 
     def irls(log_theta: float) -> Irls:
@@ -192,14 +191,20 @@ def _update_shape(
         return replace(at.irls, design=replace(design, family=family))
 
     def value(log_theta: float) -> float:
-        trial = irls(log_theta)
-        family = trial.design.family
-        complexity = leverages @ trial.weights(eta) + drift @ family.working(response, eta)[0]
-        return float(complexity - family.log_likelihoods(response, eta, 1.0).sum() / gamma)
+        return shape_criterion(irls(log_theta), eta, leverages, drift, gamma)
 
     now, reach = np.log(getattr(design.family, "theta", None) or 1.0), min(radius, 2)
     best = _minimum(value, max(now - reach, _LOG_THETA[0]), min(now + reach, _LOG_THETA[1]))
     return irls(best), value(now) - value(best)
+
+
+def shape_criterion(
+    irls: Irls, eta: np.ndarray, leverages: np.ndarray, drift: np.ndarray, gamma: float
+) -> float:
+    """The part of the criterion that varies with the family's shape. It adds over sets of rows."""
+    family, response = irls.design.family, irls.design.response
+    complexity = leverages @ irls.weights(eta) + drift @ family.working(response, eta)[0]
+    return float(complexity - family.log_likelihoods(response, eta, 1.0).sum() / gamma)
 
 
 def _minimum(function: Callable[[float], float], low: float, high: float) -> float:

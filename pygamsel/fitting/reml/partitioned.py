@@ -15,13 +15,13 @@ from pygamsel.families import Family
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.reml.criteria import Criterion, Point
 from pygamsel.fitting.reml.estimator import RemlEstimator
-from pygamsel.fitting.reml.outer import Optimum, OuterIteration
+from pygamsel.fitting.reml.outer import Optimum, OuterIteration, shape_criterion
 from pygamsel.fitting.reml.parameters import diagonalise
 from pygamsel.fitting.reml.search import search
 from pygamsel.fitting.reml.verdicts import EVIDENCE, Weighing
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.solvers.irls import Irls, WorkingModel
+from pygamsel.fitting.solvers.irls import Irls, WorkingModel, corrected_scale, pearson_sums
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
 
@@ -120,27 +120,21 @@ def _measure(
 ) -> _Sums:
     irls, family, response = Irls(design), design.family, design.response
     eta, drift, by_theta = irls.predictor(coef), np.zeros(design.size), np.zeros(3)
-    (score, information), mean = family.working(response, eta), family.mean(eta)
+    score, information = family.working(response, eta)
     if not family.is_least_squares:
         drift, leverages = irls.drift(eta, half)
         if (theta := getattr(family, "theta", None)) is not None:
             moved = design.predictor(shift)
             for j, factor in enumerate(np.exp([-_THETA_STEP, 0, _THETA_STEP])):
-                other = family.with_shape(theta * factor)
-                by_theta[j] = leverages @ Irls(replace(design, family=other)).weights(eta)
-                by_theta[j] += moved @ other.working(response, eta)[0]
-                by_theta[j] -= other.log_likelihoods(response, eta, 1.0).sum() / gamma
-    relative = (response.y - mean) / family.variance(mean)
-    slope = np.zeros(design.n)
-    if family.has_scale and family.name != "gaussian":
-        slope = (family.variance(mean * 1.0001) - family.variance(mean * 0.9999)) / (2e-4 * mean)
+                other = Irls(replace(design, family=family.with_shape(theta * factor)))
+                by_theta[j] = shape_criterion(other, eta, leverages, moved, gamma)
     return _Sums(
         design.gram(irls.weights(eta)),
         design.gram(information) if irls.uses_observed else None,
         design.scores(score),
         drift,
         float(family.deviances(response, eta).sum()),
-        np.array([response.weights @ (relative * (response.y - mean)), slope @ relative]),
+        pearson_sums(family, response, family.mean(eta)) if family.has_scale else np.zeros(2),
         by_theta,
     )
 
@@ -163,6 +157,5 @@ def _weighing(optimum: Optimum, sums: _Sums) -> Weighing:
         ridge = Ridge(gram, point.criterion.penalties.diagonal(point.rho))
     if design.family.has_scale:
         squares = point.deviance if design.family.is_least_squares else sums.pearson[0]
-        scale = squares / max(design.n - ridge.edf.sum(), 1e-3)
-        scale /= 1 + max(sums.pearson[1] / design.n, -0.9)
-    return _WaldWeighing(optimum, gram, ridge, float(scale), EVIDENCE)
+        scale = corrected_scale(squares, sums.pearson[1], design.n, ridge.edf.sum())
+    return _WaldWeighing(optimum, gram, ridge, scale, EVIDENCE)
