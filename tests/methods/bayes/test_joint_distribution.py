@@ -27,6 +27,7 @@ N, REPLICATIONS, SWEEPS = 24, 5000, 6
 TRANSITION_REPLICATIONS = 3000  # each has three times the sweeps
 SCALE_SHAPE, SCALE_RATE = 6.0, 5.0
 FLOOR, MEDIAN = 0.1, 0.1
+FIELDS = ("indicator", "variance", "size_index", "power_index", "coef")  # of a `Position`
 
 
 def frozen_sampler(method, family, rng, route="rows"):
@@ -98,44 +99,56 @@ def small_sampler(sampler):
     return sampler
 
 
-def choose(log_weights, rng):
-    return np.argmax(log_weights + rng.gumbel(size=len(log_weights)))
+def choose(log_weights, count, rng):
+    """From the last axis. The weights are the same for every draw, or have a row for each."""
+    return np.argmax(log_weights + rng.gumbel(size=(count, log_weights.shape[-1])), axis=1)
 
 
-def draw_from_prior(sampler, state, rng):
-    prior, position, hyper = sampler.prior, state.position, state.hyper
-    learnt = [
-        betaincinv(a, b, rng.random() * betainc(a, b, ceiling))
-        for (a, b), ceiling in zip(prior.inclusion_beta, prior.inclusion_ceiling, strict=True)
-    ]
+def draw_positions(sampler, noise_variance, rng):
+    """From the prior, given the noise: the fields of `Position`, with a row for each draw."""
+    prior, count = sampler.prior, len(noise_variance)
+    a, b = np.transpose(prior.inclusion_beta)
+    learnt = betaincinv(a, b, rng.random((count, len(a))) * betainc(a, b, prior.inclusion_ceiling))
     chances = np.where(np.isnan(prior.fixed_inclusion), learnt, prior.fixed_inclusion)
-    faint_share = rng.beta(*prior.faint_beta)
-    laws = [choose(weights, rng) for weights in prior.law_log_weights]
-    powers = [np.log(rng.dirichlet(own[own > 0])) for own in prior.power_dirichlet]
-    constants = sampler.approximation.constants
-    hyper.parameters[constants.places] = constants.centre + constants.spread * rng.standard_t(
-        constants.df
-    )
-    if is_drawn(sampler.design.family):
-        angle = rng.uniform(np.arctan(np.sqrt(FLOOR / MEDIAN)), np.pi / 2)
-        hyper.parameters[prior.dispersion_place] = MEDIAN * np.tan(angle) ** 2
-    elif sampler.design.family.has_scale:
-        hyper.noise_variance[0] = SCALE_RATE / rng.gamma(SCALE_SHAPE)
+    faint_share = rng.beta(*prior.faint_beta, count)
+    laws = [choose(weights, count, rng) for weights in prior.law_log_weights]
+    powers = [np.log(rng.dirichlet(own[own > 0], count)) for own in prior.power_dirichlet]
+    drawn, is_in = [], None
     for b, block in enumerate(sampler.design.blocks):
         slab = prior.slab[b]
-        allowed = b in prior.unit_starts or position.indicator[b - 1] == IN
-        size = choose(prior.size_log_weights[slab, laws[slab], : prior.n_sizes[slab]], rng)
-        power, variance = choose(powers[slab], rng), prior.size_variances[slab, size]
-        indicator = IN if allowed and rng.random() < chances[prior.pool[b]] else OUT
+        size = choose(prior.size_log_weights[slab, laws[slab], : prior.n_sizes[slab]], count, rng)
+        power, variance = choose(powers[slab], count, rng), prior.size_variances[slab, size]
+        allowed = True if b in prior.unit_starts else is_in  # a curve needs its line
+        is_in = allowed & (rng.random(count) < chances[:, prior.pool[b]])
         if block.indexed:
             ratio = prior.size_variances[slab, 1] / prior.size_variances[slab, 0]
-            variance *= ratio ** rng.uniform(-0.5, 0.5)
-        if indicator == OUT and prior.faint_variance[b] and rng.random() < faint_share:
-            indicator, variance = FAINT, prior.faint_variance[b]
-        position.indicator[b], position.variance[b] = indicator, variance
-        position.size_index[b], position.power_index[b] = size, power
-        sd = np.sqrt(hyper.noise_variance[0] * variance) * prior.column_sd[power, block.columns]
-        position.coef[block.columns] = sd * rng.normal(size=block.size) * (indicator != OUT)
+            variance *= ratio ** rng.uniform(-0.5, 0.5, count)
+        is_faint = ~is_in & (prior.faint_variance[b] > 0) & (rng.random(count) < faint_share)
+        variance[is_faint] = prior.faint_variance[b]
+        sd = np.sqrt(noise_variance * variance)[:, None] * prior.column_sd[power, block.columns]
+        coef = rng.normal(0, sd) * (is_in | is_faint)[:, None]
+        drawn.append((np.select([is_in, is_faint], [IN, FAINT], OUT), variance, size, power, coef))
+    return dict(zip(FIELDS, map(np.column_stack, zip(*drawn, strict=True)), strict=True))
+
+
+def draws_from_prior(sampler, state, count, rng):
+    """Put each draw in the state in turn. They are made together, which is far quicker."""
+    prior, hyper, constants = sampler.prior, state.hyper, sampler.approximation.constants
+    parameters = np.tile(hyper.parameters, (count, 1))
+    noise_variance = np.repeat(hyper.noise_variance[0], count)
+    deviates = rng.standard_t(constants.df, (count, len(constants.df)))
+    parameters[:, constants.places] = constants.centre + constants.spread * deviates
+    if is_drawn(sampler.design.family):
+        angle = rng.uniform(np.arctan(np.sqrt(FLOOR / MEDIAN)), np.pi / 2, count)
+        parameters[:, prior.dispersion_place] = MEDIAN * np.tan(angle) ** 2
+    elif sampler.design.family.has_scale:
+        noise_variance = SCALE_RATE / rng.gamma(SCALE_SHAPE, size=count)
+    positions = draw_positions(sampler, noise_variance, rng)
+    for j in range(count):
+        hyper.parameters[:], hyper.noise_variance[0] = parameters[j], noise_variance[j]
+        for name, values in positions.items():
+            getattr(state.position, name)[:] = values[j]
+        yield
 
 
 def observe(sampler, columns, coef, scale, rng, hyper=None):
@@ -279,26 +292,35 @@ def check_joint_distribution(sampler, rng):
     sweeps = SWEEPS * (3 if sampler.approximation.transition_sweeps else 1)  # many are rejected
     chain = Chain(sampler.start(rng), rng, Record.empty(design, 1, sweeps))
     position, hyper, prior = chain.state.position, chain.state.hyper, sampler.prior
-    firsts = [block.start for block in design.blocks]
+    firsts, places = (
+        [block.start for block in design.blocks],
+        sampler.approximation.constants.places,
+    )
     noise = (
         hyper.noise_variance
         if family.is_least_squares
         else hyper.parameters[prior.dispersion_place :]
     )
 
-    def features(deviance):
-        is_nonzero, is_in = position.indicator != OUT, position.indicator == IN
-        sizes = np.log(1e-3 + np.add.reduceat(position.coef**2, firsts))
-        fit = [np.log(noise[0]), np.log(deviance(position.coef) / noise[0])]
-        constants = hyper.parameters[sampler.approximation.constants.places]
-        offset = np.log(position.variance / prior.size_variances[prior.slab, position.size_index])
-        component = [position.size_index * is_in, position.power_index * is_in]
-        parts = [is_nonzero, is_in, *component, (offset * prior.off_grid) ** 2, sizes]
-        return np.concatenate([fit, *parts, position.coef[firsts], constants, constants**2])
+    def snapshot(deviance):
+        own = (getattr(position, name).copy() for name in FIELDS)
+        return *own, noise[0], deviance(position.coef), hyper.parameters[places]
 
-    changes = []
-    for _ in range(REPLICATIONS if sweeps == SWEEPS else TRANSITION_REPLICATIONS):
-        draw_from_prior(sampler, chain.state, rng)
+    def features(snapshots):
+        indicator, variance, size, power, coef, scale, deviance, constants = map(
+            np.array, zip(*snapshots, strict=True)
+        )
+        is_nonzero, is_in = indicator != OUT, indicator == IN
+        sizes = np.log(1e-3 + np.add.reduceat(coef**2, firsts, axis=1))
+        fit = [np.log(scale), np.log(deviance / scale)]
+        offset = np.log(variance / prior.size_variances[prior.slab, size])
+        component = [size * is_in, power * is_in]
+        parts = [is_nonzero, is_in, *component, (offset * prior.off_grid) ** 2, sizes]
+        return np.column_stack([*fit, *parts, coef[:, firsts], constants, constants**2])
+
+    before, after = [], []
+    count = REPLICATIONS if sweeps == SWEEPS else TRANSITION_REPLICATIONS
+    for _ in draws_from_prior(sampler, chain.state, count, rng):
         deviance = observe(sampler, columns, position.coef, noise[0], rng, hyper)
         # The prior's tail makes a Gamma response underflow. Choosing by the data alone is harmless.
         if (
@@ -306,23 +328,22 @@ def check_joint_distribution(sampler, rng):
             and sampler.approximation.likelihood.observations.y.min() < 1e-150
         ):
             continue
-        before = features(deviance)
+        before.append(snapshot(deviance))
         sampler.advance(chain, 0, sweeps)
-        changes.append(features(deviance) - before)
-    changes = np.array(changes)
+        after.append(snapshot(deviance))
+    changes = features(after) - features(before)
     assert largest_drift(changes) < 4
     selected = [2 + b for b, block in enumerate(design.blocks) if block.selected]
     assert (changes[:, selected] != 0).mean(axis=0).min() > 0.15
 
 
 def draw_spike_and_slab(sampler, state, own, rng):
-    count = len(own.is_judged)
+    count, sizes = len(own.is_judged), [block.size for block in sampler.design.blocks]
     own.in_slab[:] = ~own.is_judged | (rng.random(count) < rng.random())
     own.tau_squared[:] = own.b / rng.gamma(own.a, size=count)
     own.alpha[:] = rng.normal(0, np.sqrt(np.where(own.in_slab, 1, own.v0) * own.tau_squared))
-    for b, block in enumerate(sampler.design.blocks):
-        xi = rng.normal(rng.choice([-1, 1], block.size))
-        state.position.coef[block.columns] = own.alpha[b] * xi
+    signs = np.where(rng.random(sum(sizes)) < 0.5, -1, 1)
+    state.position.coef[:] = np.repeat(own.alpha, sizes) * rng.normal(signs)
     fixed = sampler.design.blocks[0]
     state.position.coef[fixed.columns] = rng.normal(size=fixed.size)
 
