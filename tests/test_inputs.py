@@ -47,6 +47,12 @@ FLEXIBLE = {name: {"df": 15} for name in PATH_METHODS} | {
 # Options that keep the chains of the continuous priors short where they mix slowly.
 BRIEF = {"spikeslab": {"sweeps": 500}, "bayes_lasso": {"sweeps": 500}}
 
+# The penalties differ only once they have a design. So for what is settled before that, or after
+# the fit, two stand for all: the plainest, and one that reads the terms as well as the blocks.
+each_kind_of_method = pytest.mark.parametrize(
+    "method", [*(name for name in METHODS if name not in PATH_METHODS), "group_lasso", "cosso"]
+)
+
 
 @pytest.fixture(params=METHODS)
 def method(request):
@@ -86,6 +92,19 @@ def data(rng):
     frame["noise"] = rng.normal(0, NOISE, N)
     frame["truth"] = np.sin(3 * frame.x) + frame.z + (frame.g == "b")
     return frame.assign(y=frame.truth + frame.noise)
+
+
+@pytest.fixture(scope="module")
+def usual_fits():
+    return {}
+
+
+@pytest.fixture
+def usual(usual_fits, fit, method, data):
+    """The fit of `FORMULA` to the data as they come, made once for each method."""
+    if method not in usual_fits:
+        usual_fits[method] = fit(FORMULA, data)
+    return usual_fits[method]
 
 
 def verdicts(results):
@@ -163,6 +182,7 @@ def test_copied_column(fit, method, data):
     assert_near(results.fittedvalues, data.truth)
 
 
+@pytest.mark.parametrize("method", ["reml", "bayes", "group_lasso"])  # a method sees no types
 @pytest.mark.parametrize(
     "types",
     [
@@ -190,12 +210,14 @@ def test_level_in_one_row_is_missing_from_some_fold(fit, data):
     assert_near(fit(FORMULA, data).fittedvalues[1:], data.truth[1:])
 
 
+@each_kind_of_method
 def test_c_insists_on_a_factor(fit, data):
     data["code"] = data.g.map({"a": "1,5", "b": "12 kg", "c": "?"})
     results = fit("y ~ sel(s(x) + s(z) + C(code))", data)
     assert verdicts(results) == ["nonlinear", "linear", "included"]
 
 
+@each_kind_of_method
 @pytest.mark.parametrize("kind", ["date", "zoned", "duration"])
 def test_dates_and_durations(fit, data, kind):
     start = pd.Timestamp("2020-01-01", tz="Asia/Tokyo" if kind == "zoned" else None)
@@ -211,11 +233,12 @@ def test_dates_and_durations(fit, data, kind):
         assert "2023" in drawn(results.plot("s(x)"))
 
 
+@each_kind_of_method
 @pytest.mark.parametrize("names", [("my col", "Solar.R", "höhe", "class"), ("s", "C", 0, 1)])
-def test_unusual_names(fit, data, names):
+def test_unusual_names(fit, data, usual, names):
     renamed = data[["y", "x", "z", "idle", "g"]].set_axis(["y", *names], axis=1)
     results = fit("y ~ sel(.)", renamed)
-    assert_same(results, fit(FORMULA, data))
+    assert_same(results, usual)
     assert_near(fit(results.selected_formula(), renamed).predict(renamed), data.truth)
 
 
@@ -225,6 +248,7 @@ def test_misspelt_option(fit, method, data):
             fit("y ~ x", data, **{option.name + "x": 1})
 
 
+@each_kind_of_method
 def test_missing_values_drop_by_position(fit, data, rng):
     weights, offset = rng.uniform(1, 2, (2, N))
     expected = fit(FORMULA, data[4:], weights=weights[4:], offset=offset[4:])
@@ -237,23 +261,24 @@ def test_missing_values_drop_by_position(fit, data, rng):
     assert results.fittedvalues.index.equals(data.index[4:])
 
 
+@each_kind_of_method
 def test_zero_weights_leave_rows_out_of_the_knots_too(fit, data):
     inner = data.x < 3.5
     assert_same(fit(FORMULA, data, weights=inner.astype(float)), fit(FORMULA, data[inner]))
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e9)])
-def test_units_and_origins(fit, data, factor, shift):
+def test_units_and_origins(fit, data, usual, factor, shift):
     moved = data.assign(y=data.y * factor, x=data.x + shift, z=data.z + shift)
     results = fit(FORMULA, moved)
     assert as_read(results) == VERDICTS
-    assert_near(results.predict(moved) / factor, fit(FORMULA, data).fittedvalues, NOISE / 20)
+    assert_near(results.predict(moved) / factor, usual.fittedvalues, NOISE / 20)
 
 
-def test_order_of_columns(fit, data):
+def test_order_of_columns(fit, data, usual):
     results = fit("y ~ sel(.)", data[["g", "idle", "z", "x", "y"]])
     assert as_read(results) == VERDICTS[::-1]
-    assert_near(results.fittedvalues, fit(FORMULA, data).fittedvalues, NOISE / 20)
+    assert_near(results.fittedvalues, usual.fittedvalues, NOISE / 20)
 
 
 @pytest.mark.usefixtures("may_not_converge")
@@ -266,7 +291,9 @@ def test_noiseless_response(fit, data):
 @pytest.mark.usefixtures("may_not_converge")
 def test_separated_response(fit, method, data):
     warnings.simplefilter("ignore", AssumptionWarning)
-    results = fit("z > 2.5 ~ sel(s(z) + s(idle))", data, "binomial", **BRIEF.get(method, {}))
+    # Boosting runs to its limit with three folds as with ten, and ends at the same fit.
+    brief = (BRIEF | {"boost": {"folds": 3}}).get(method, {})
+    results = fit("z > 2.5 ~ sel(s(z) + s(idle))", data, "binomial", **brief)
     assert np.isfinite([results.llf, *results.params]).all()
     assert np.mean((results.fittedvalues > 0.5) == (data.z > 2.5)) > 0.97
 
@@ -360,6 +387,7 @@ def test_new_data(fit, data):
     assert_allclose(results.predict(row.assign(site=99)), fitted[0] - own)
 
 
+@each_kind_of_method
 def test_smooth_of_a_transform(fit, data):
     data["x"] = np.exp(data.x)
     results = fit("y ~ sel(s(log(x)) + s(z) + g)", data)
@@ -370,6 +398,7 @@ def test_smooth_of_a_transform(fit, data):
     assert results.plot("s(log(x))").axes[0].get_xlabel() == "x"
 
 
+@each_kind_of_method
 def test_markup_stays_text(fit, data):
     name = "<b>&%_$^^$"
     results = fit(f"y ~ s(x) + `{name}`", data.assign(**{name: name + data.g}))
@@ -399,6 +428,7 @@ def test_results_pickle_without_unused_columns(fit, data):
     assert_array_equal(pickle.loads(stored).predict(data), results.predict(data))
 
 
+@each_kind_of_method
 @pytest.mark.parametrize("container", [dict, lambda columns: pd.DataFrame(columns, copy=False)])
 def test_later_changes_to_the_data_change_nothing(fit, data, container):
     formula, options = "y ~ sel(s(x) + z)", {"weights": "idle", "offset": "noise"}
