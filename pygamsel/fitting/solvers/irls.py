@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.families import Cox, Quantile
+from pygamsel.families import Cox, Family, Quantile
+from pygamsel.families.core.response import Response
 from pygamsel.fitting.solvers.partial import PartialCurvature
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
@@ -20,7 +21,7 @@ SEPARATED_DEVIANCE = 1e-2  # a binomial fit with less has separated the outcomes
 
 
 @dataclass(frozen=True)
-class Quadratic:
+class WorkingModel:
     """The deviance to second order around `coef`. For least squares that is exact."""
 
     gram: Gram  # X'WX
@@ -74,7 +75,7 @@ class Irls:
 
     def weight_slopes(self, eta: np.ndarray) -> np.ndarray:
         """d weights / d eta."""
-        has_units = self.design.family.link in ("identity", "inverse", "sqrt")
+        has_units = self.design.family.link_has_units
         h = 1e-3 * (np.abs(eta) + 1e-12 * np.abs(eta).max() if has_units else 1)
         return (self.weights(eta + h) - self.weights(eta - h)) / (2 * h)
 
@@ -114,25 +115,25 @@ class Irls:
     def predictor(self, coef: np.ndarray) -> np.ndarray:
         return self.design.predictor(coef) + self.design.response.offset
 
-    def around(self, coef: np.ndarray, eta: np.ndarray) -> Quadratic:
+    def around(self, coef: np.ndarray, eta: np.ndarray) -> WorkingModel:
         """The quadratic model at `coef`, whose predictor is `eta`."""
         design = self.design
         score = self.scores(design.family.working(design.response, eta)[0])
-        return Quadratic(self.gram(eta), coef, score, self.deviance(eta), eta)
+        return WorkingModel(self.gram(eta), coef, score, self.deviance(eta), eta)
 
-    def at_null(self) -> Quadratic:
+    def at_null(self) -> WorkingModel:
         """The quadratic model at the intercept alone."""
         coef = null_coefficients(self.design)
         return self.around(coef, self.predictor(coef))
 
     def mode(
-        self, model: Quadratic, penalty: np.ndarray, tolerance: float
-    ) -> tuple[Quadratic, bool]:
+        self, model: WorkingModel, penalty: np.ndarray, tolerance: float
+    ) -> tuple[WorkingModel, bool]:
         """Minimise the penalised deviance.
 
         Parameters
         ----------
-        model : Quadratic
+        model : WorkingModel
             Where to start.
         penalty : ndarray
             The diagonal of S. An infinite entry holds its coefficient at zero.
@@ -141,7 +142,7 @@ class Irls:
 
         Returns
         -------
-        model : Quadratic
+        model : WorkingModel
             At the mode.
         converged : bool
             False if the steps ran out.
@@ -202,10 +203,21 @@ def pearson_scale(design: Design, coef: np.ndarray, edf: float, always: bool = F
     if not (family.has_scale or always):
         return 1.0
     mean = family.mean(design.predictor(coef) + response.offset)
+    squares, skew = pearson_sums(family, response, mean)
+    floor = 1e-14 * np.var(response.y) / family.variance(mean).mean() * response.weights.mean()
+    return corrected_scale(squares, skew, design.n, edf, floor)
+
+
+def pearson_sums(family: Family, response: Response, mean: np.ndarray) -> np.ndarray:
+    """Pearson's statistic, and the sum for Fletcher's correction. Both add over sets of rows."""
     residual, variance = response.y - mean, family.variance(mean)
-    floor = 1e-14 * np.var(response.y) / variance.mean() * response.weights.mean()
-    pearson = max(response.weights @ (residual**2 / variance) / max(design.n - edf, 1e-3), floor)
+    squares = response.weights @ (residual**2 / variance)
     if family.name == "gaussian":
-        return float(pearson)
+        return np.array([squares, 0.0])
     slope = (family.variance(mean * 1.0001) - family.variance(mean * 0.9999)) / (2e-4 * mean)
-    return float(pearson / (1 + max(np.mean(slope * residual / variance), -0.9)))
+    return np.array([squares, np.sum(slope * residual / variance)])
+
+
+def corrected_scale(squares: float, skew: float, n: int, edf: float, floor: float = 0.0) -> float:
+    """From the `pearson_sums` of `n` rows. `floor` bounds the scale before the correction."""
+    return float(max(squares / max(n - edf, 1e-3), floor) / (1 + max(skew / n, -0.9)))
