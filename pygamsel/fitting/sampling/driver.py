@@ -25,8 +25,9 @@ from pygamsel.fitting.sampling.summary import judge, summarise
 # The default of max_sweeps: what a chain's work allows, within limits unless a sweep is costly
 _WORK_A_CHAIN, _FEWEST_SWEEPS, _MOST_SWEEPS, _COSTLY_SWEEP = 4e10, 1000, 32_000, 1e8
 # Chains grow by their shortfall, with a margin. If that is slight, the draws so far are kept.
-_MARGIN, _LEAST_GROWTH, _MOST_GROWTH, _SLIGHT_SHORTFALL = 1.15, 1.3, 3, 4
-_TRIAL_GROWTH, _SETTLING_SWEEPS = 2, 30  # where a new kind of step, or a wider prior, has come in
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH, _SLIGHT_SHORTFALL = 1.15, 1.2, 2.5, 4
+_TRIAL_GROWTH, _SETTLING_SWEEPS = 1, 30  # where a new kind of step, or a wider prior, has come in
+_MOST_PROLONGING = 1.4
 _HOPELESS = 3  # times the limit: chains that would need more stop from a tenth of it on
 
 
@@ -173,7 +174,7 @@ class SamplingMethod(Method):
                     thin = min(math.ceil(sweeps * growth / draws), self._lengths(sampler)[1])
                     chains = advance(chains, draws, thin)
                 else:
-                    more = min(round(sweeps * (min(growth, 2) - 1)), limit - sweeps)
+                    more = min(round(sweeps * (min(growth, _MOST_PROLONGING) - 1)), limit - sweeps)
                     chains = _prolonged(chains, advance, more, draws)
         estimate = sampler.finish(summarise(sampler, chains, convergence, reported), chains)
         return Run(estimate, chains, convergence, sweeps)
