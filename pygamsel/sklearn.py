@@ -13,13 +13,13 @@ import pandas as pd
 
 from pygamsel.errors import GAMError
 from pygamsel.families import Binomial, Multinomial, Ordinal
+from pygamsel.families.frequencies import are_frequency_weights
 from pygamsel.families.lookup import as_family
 from pygamsel.formula import Table
 from pygamsel.formula.data.columns import as_pandas, is_categorical, is_polars, is_vector
 from pygamsel.formula.data.factors import missing_rows
 from pygamsel.model import GAM
 from pygamsel.results.checks.data.weights import are_whole, overcounting
-from pygamsel.results.checks.inputs import are_frequency_weights
 from pygamsel.results.inference.inclusion import chosen_verdicts
 
 try:

@@ -174,21 +174,23 @@ def model_frame(
         further=tuple(
             replace(spec, terms=own) for (spec, _), own in zip(further, further_terms, strict=True)
         ),
-        pairs=_pairs(binding, expansion.paired, terms),
+        pairs=_pairs(binding, expansion, terms),
     )
 
 
 def _pairs(
-    binding: Binding, groups: Sequence[Sequence[str]], terms: Sequence[TermSpec]
+    binding: Binding, expansion: TermExpansion, terms: Sequence[TermSpec]
 ) -> tuple[Pair, ...]:
     """A main effect of several columns, such as poly(x, 2), has no pairs."""
+    groups = expansion.paired
     for text in {text for group in groups for text in group} - {*main_effects(terms)}:
         if isinstance(binding.values[text], Numeric):
             binding.numbers(text, "pairs()")
     wide = {
         x for x, own in binding.values.items() if isinstance(own, Numeric) and own.values.ndim > 1
     }
-    return tuple(candidate_pairs([[x for x in group if x not in wide] for group in groups], terms))
+    narrow = [[x for x in group if x not in wide] for group in groups]
+    return tuple(candidate_pairs(narrow, [*terms, *expansion.unpaired]))
 
 
 def _is_ordered(response: Node, table: Table) -> bool:

@@ -61,7 +61,7 @@ def rough_evidence(sides: Sequence[Side], residuals: Residuals) -> np.ndarray:
         columns *= np.sqrt(weights[rows, None])
         information += columns.T @ columns
         leverages = np.array([side.leverages[rows] for side in sides])
-        seen += (leverages * score[rows] ** 2) @ leverages.T
+        seen += (leverages * residuals.squares[rows]) @ leverages.T
         expected += (leverages * weights[rows]) @ leverages.T
     owner, starts = np.repeat(np.arange(len(sides)), counts), np.cumsum([0, *counts[:-1]])
     scores /= np.sqrt(_excess(seen, expected))[np.ix_(owner, owner)]
@@ -113,7 +113,7 @@ class Candidate:
     def evidence(self, residuals: Residuals) -> float:
         """The log Bayes factor."""
         leverages = self.first.leverages * self.second.leverages
-        excess = _excess(leverages @ residuals.standardised**2, leverages @ residuals.shares)
+        excess = _excess(leverages @ residuals.squares, leverages @ residuals.shares)
         scores = self._scores(residuals) / np.sqrt(excess)
         return float(np.logaddexp.reduce(self._log_posterior(scores), axis=None))
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pygamsel.design import Compiled
+from pygamsel.families.frequencies import frequencies
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.sampling.expansion import frozen_weights
 
@@ -23,6 +24,7 @@ class Residuals:
     weights: np.ndarray
     dispersion: float
     has_scale: bool  # so the dispersion falls as the fit improves
+    copies: np.ndarray | float = 1.0  # a row's score is the sum of so many equal ones
 
     @classmethod
     def of(cls, compiled: Compiled, estimate: Estimate) -> Residuals:
@@ -40,9 +42,13 @@ class Residuals:
             score = score - np.bincount(lags.previous, carried * score, n)
             weights = precisions + np.bincount(lags.previous, carried**2 * precisions, n)
         spent = design.fixed_block.size + estimate.edf[design.n_predictors :].sum()
-        dispersion = score @ score / weights.sum() / max(1 - spent / n, _LEAST_RESIDUAL_SHARE)
+        copies = np.maximum(frequencies(family, response), 1)
+        if (np.abs(copies - copies.round()) > 1e-9).any():  # survey weights, which copy nothing
+            copies = np.ones(n)
+        free = max(1 - spent / copies.sum(), _LEAST_RESIDUAL_SHARE)
+        dispersion = score @ (score / copies) / weights.sum() / free
         least = np.finfo(float).tiny if family.has_scale else 1.0
-        return cls(score, weights, float(max(dispersion, least)), family.has_scale)
+        return cls(score, weights, float(max(dispersion, least)), family.has_scale, copies)
 
     @cached_property
     def standard_error(self) -> float:
@@ -58,10 +64,15 @@ class Residuals:
         """The scores, with `shares` as their variances."""
         return self.score * self.standard_error / self.dispersion
 
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """Of the standardised scores, summed over a row's copies: `shares` is their mean."""
+        return np.asarray(self.standardised**2 / self.copies)
+
     def after(self, change: np.ndarray, edf: float) -> Residuals:
         """Once the predictor has changed by a fit with so many degrees of freedom."""
         score, dispersion = self.score - self.weights * change, self.dispersion
         if self.has_scale:
             kept = max(1 - edf / len(score), _LEAST_RESIDUAL_SHARE)
             dispersion *= min(score @ score / (self.score @ self.score) / kept, 1)
-        return Residuals(score, self.weights, dispersion, self.has_scale)
+        return replace(self, score=score, dispersion=dispersion)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import expit
 
 from pygamsel.design import Compiled
 from pygamsel.design.compiled import with_pairs
-from pygamsel.errors import GAMWarning
+from pygamsel.errors import GAMError, GAMWarning
 from pygamsel.fitting.completion import complete_fit
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
@@ -36,6 +37,7 @@ def search_pairs(
     method: Method, additive: Compiled, runtime: Runtime
 ) -> tuple[Compiled, Screening]:
     """The model with the pairs that survive, and what the screening says of every pair."""
+    _check_no_prior_by_label(method, additive)
     compiled, pilot = additive, _pilot(method, additive, runtime)
     search = _Search(additive, pilot)
     for number in range(ROUNDS if len(search.pairs) else 0):
@@ -72,7 +74,8 @@ class _Search:
         places = {name: k for k, name in enumerate(self.names)}
         pairs = [(places[a], places[b]) for a, b in frame.pairs if a in places and b in places]
         every = np.array(pairs, np.int64).reshape(-1, 2)
-        self.pairs = every[~_are_copies(self.sides, shares)[*every.T]]
+        is_void = _are_copies(self.sides, shares) | _share_a_column(additive, self.names)
+        self.pairs = every[~is_void[*every.T]]
         self.prior = PairPrior(_has_main_effect(additive, pilot, self.names)[self.pairs].sum(1))
         self.evidence, self.chances = np.zeros((2, len(self.pairs)))
         self.survivors: list[int] = []
@@ -133,6 +136,26 @@ def _are_copies(sides: list[Side], shares: np.ndarray) -> np.ndarray:
         if side.margin.knots is not None or len(side.margin.variances) == 1:
             trend[:] = np.sqrt(shares) * (side.hats @ side.margin.functions[:, 0])
     return np.asarray(np.abs(trends @ trends.T) > COPIES)
+
+
+def _share_a_column(compiled: Compiled, names: list[str]) -> np.ndarray:
+    """Names x names. A function of x and I(x^2) is a curve, and no interaction."""
+    read = [compiled.frame.variables[name].columns for name in names]
+    sources = np.array([x[0] if len(x) == 1 else k for k, x in enumerate(read)], object)
+    return np.asarray(sources[:, None] == sources, bool)
+
+
+def _check_no_prior_by_label(method: Method, additive: Compiled) -> None:
+    """Which pairs become terms is not known beforehand, so a label cannot mean one."""
+    given = getattr(method, "prior_inclusion", None)
+    labels = {term.label for term in additive.terms}
+    for label in given if isinstance(given, Mapping) else ():
+        if str(label).startswith(("ti(", "pairs(")) and label not in labels:
+            raise GAMError(
+                f"prior_inclusion names {label!r}, but the pairs of a search share one prior. To"
+                " give one its own, name it in the formula, as in"
+                " sel(s(a) + s(b) + ti(a, b, bs='pair'))."
+            )
 
 
 def _has_main_effect(compiled: Compiled, estimate: Estimate, names: list[str]) -> np.ndarray:

@@ -36,6 +36,7 @@ class TermExpansion:
         self.dotted: set[str] = set()  # the columns that `.` stands for
         self.products = 0
         self._pair_calls: list[Node] = []
+        self.unpaired: list[TermSpec] = []  # subtracted after a pairs(), as in `pairs(.) - a:b`
         self.terms = list(self.sum(node, selected=False).values())
         # For each pairs(), the variables whose pairs it stands for
         self.paired = [self.variables(builder.only_argument(call)) for call in self._pair_calls]
@@ -107,6 +108,8 @@ class TermExpansion:
     def remove(self, terms: Terms, node: Node) -> None:
         table = self.builder.table
         for spec in self.summand(node, selected=False):
+            if self._pair_calls:
+                self.unpaired.append(spec)
             if terms.pop(_key(spec), None) is None:  # in `. - idd` a slip must not pass
                 for text in spec.variables:
                     variable = self.builder.nodes[text]
@@ -244,12 +247,14 @@ def _summands(node: Node) -> Iterator[tuple[bool, Node]]:
 
 
 def _named(node: Node, adds: bool = True) -> Iterator[str]:
-    """The names that `.` leaves out. To subtract `a:b` is not to name `a` or `b`."""
+    """The names that `.` leaves out. To subtract `a:b` or `ti(a, b)` is to name neither."""
     for sign, part in _summands(node):
         added = adds and sign
         if part.calls("sel") or part.operator in ("+", "-") or (added and part.kind == "chain"):
             for child in [part] if part.operator in ("+", "-") else part.args:
                 yield from _named(child, added)
+        elif part.calls("ti") and len(part.args) > 1 and not added:
+            continue
         elif part.calls(*SPECIALS):
             required = len(SPECIALS[part.value].required)
             for child in part.args[: SPECIALS[part.value].max_variables if required else None]:

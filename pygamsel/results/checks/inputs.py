@@ -9,6 +9,7 @@ import numpy as np
 
 from pygamsel.families import Family, Quantile
 from pygamsel.families.core.response import Response
+from pygamsel.families.frequencies import are_frequency_weights
 from pygamsel.families.general.categories import Categorical
 from pygamsel.families.general.location_scale import LocationScale
 from pygamsel.formula import Factor, Numeric, Values
@@ -23,19 +24,6 @@ from pygamsel.results.state.solution import total_edf
 MIN_RESIDUAL_DF = 10
 NOISELESS = 1e-4  # residual variance over the response's, below which it is all approximation
 MAX_STANDARD_SCORE = 4.0
-
-
-def are_frequency_weights(family: Family, y: np.ndarray) -> bool:
-    """Whether a weight of 2 is the row twice over.
-
-    It is not where a scale absorbs it, nor for a proportion or a rate, whose weight is its
-    number of trials or its exposure.
-    """
-    if family.is_general:
-        return not (
-            isinstance(family, LocationScale) or family.name == "gamma" or family.has_trials
-        )
-    return not family.has_scale and (isinstance(family, Quantile) or not (y % 1).any())
 
 
 @dataclass(frozen=True)
