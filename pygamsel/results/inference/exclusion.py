@@ -8,7 +8,7 @@ from dataclasses import replace
 from pygamsel.errors import unknown
 from pygamsel.families import Multinomial
 from pygamsel.results.state.fit import Fit
-from pygamsel.results.state.structure import INTERCEPT, Structure
+from pygamsel.results.state.structure import INTERCEPT, Structure, pair_spellings
 
 Names = str | Iterable[str] | None
 
@@ -18,7 +18,7 @@ def without(fit: Fit, exclude: Names) -> Fit:
     if exclude is None:
         return fit
     structure = fit.structure
-    excluded = named_terms(exclude, term_labels(structure), _aliases(structure))
+    excluded = named_terms(exclude, term_labels(structure), _aliases(structure), structure)
     return replace(fit.compact(), structure=replace(structure, excluded=excluded))
 
 
@@ -31,6 +31,7 @@ def named_terms(
     names: Names,
     labels: Mapping[str, tuple[int, ...]],
     aliases: Mapping[str, tuple[int, ...]] | None = None,
+    structure: Structure | None = None,
 ) -> frozenset[int]:
     """Their positions. Spaces need not match, and a label comes before an alias."""
     known = {**(aliases or {}), **labels}
@@ -39,6 +40,8 @@ def named_terms(
     positions: set[int] = set()
     for name in [names] if is_one else list(() if names is None else names):
         if (found := known.get(str(name)) or compact.get(str(name).replace(" ", ""))) is None:
+            if structure is not None:
+                structure.check_not_screened_out(name)
             raise unknown("term", name, labels)
         positions.update(found)
     return frozenset(positions)
@@ -52,6 +55,7 @@ def _aliases(structure: Structure) -> dict[str, tuple[int, ...]]:
         for column in structure.columns_of(term.variables):
             of_columns[column] = (*of_columns.get(column, ()), t)
         if structure.owners[t] == 0 or isinstance(structure.family, Multinomial):
-            for text in {term.spec.text, (term.split_from or term.label).rpartition(" ~ ")[2]}:
+            label = (term.split_from or term.label).rpartition(" ~ ")[2]
+            for text in {term.spec.text, label, *pair_spellings(term)}:
                 of_texts[text] = (*of_texts.get(text, ()), t)
     return {"Intercept": (INTERCEPT,), **of_columns, **of_texts}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pygamsel.errors import GAMError, warn
 from pygamsel.formula import Table, Values
+from pygamsel.formula.expand.pairs import is_pair
 from pygamsel.formula.rows import read_argument
 from pygamsel.results.state.fit import Fit, with_rows
 from pygamsel.results.state.structure import Structure
@@ -85,12 +86,17 @@ def warn_of_extrapolation(
     fit: Fit, terms: Iterable[Term], table: Table, values: Mapping[str, Values]
 ) -> None:
     outside: dict[str, set[str]] = {}  # by term: how its curves go on
+    pairs: list[str] = []
     for term in (term for term in terms if term.parts):
+        if is_pair(term.spec):
+            pairs += [term.label] * term.basis.extrapolates(values)
+            continue
         variables = (fit.structure.variables[name] for name in term.variables)
         ways = {way for variable in variables for way in variable.continuations(table)}
         if ways := ways | ({"linearly"} if term.basis.extrapolates(values) else set()):
             outside[term.label.rpartition(" ~ ")[2]] = ways
-    if outside:
-        named = ", ".join(list(outside)[:5]) + f" and {len(outside) - 5} more" * (len(outside) > 5)
+    if labels := [*outside, *pairs]:
+        named = ", ".join(labels[:5]) + f" and {len(labels) - 5} more" * (len(labels) > 5)
         how = " or ".join(sorted(set().union(*outside.values()), reverse=True))
-        warn(f"Some rows lie outside the training range of {named}. Curves continue {how}.")
+        beyond = f" Curves continue {how}." * bool(outside) + " Pairs stay level." * bool(pairs)
+        warn(f"Some rows lie outside the training range of {named}.{beyond}")

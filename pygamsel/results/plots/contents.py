@@ -28,6 +28,7 @@ from pygamsel.terms import Term
 SURFACE_POINTS = 60
 TITLE_WIDTH = 26  # characters
 BENT_EDF = 1  # beyond a term's lines, at which its curve shows
+STRAIGHT = 1 - 1e-6  # the correlation of a column with a mere rescaling of it
 RARE_LEVEL = 0.25  # times an even share of the rows
 MAX_RATED_LEVELS = 100  # with more, a sketch can miss a level that is not rare
 
@@ -105,9 +106,23 @@ class PanelBuilder:
             verdict += f", edf {self.fit.solution.term_edf[t]:.1f}"
         elif not np.isnan(chance):
             verdict += f", probability {chance:.2f}"
+        text = self._transformed(term) if self.verdicts[t] == "linear" else None
+        if text:
+            verdict += f"\n{canvas.wrapped(f'a line in {text}', TITLE_WIDTH)}"
         if self._bends_unproven(t):
-            verdict += "\nits bends may be noise"
+            verdict += f"\n{'other' if text else 'its'} bends may be noise"
         return f"{canvas.wrapped(term.label, TITLE_WIDTH)}\n{verdict}"
+
+    def _transformed(self, term: Term) -> str | None:
+        """The term's one variable, if it is drawn against a column in which a line is curved."""
+        text, *others = term.spec.variables
+        sketch = self.fit.sketches.get(text)
+        if others or sketch is None or sketch.column is None or sketch.values.values.ndim > 1:
+            return None
+        axis, values = sketch.axis.values, sketch.values.values
+        if not (np.ptp(axis) > 0 and np.ptp(values) > 0):
+            return None
+        return text if abs(np.corrcoef(axis, values)[0, 1]) < STRAIGHT else None
 
     def _bends_unproven(self, t: int) -> bool:
         """The verdict only labels, so a term that it calls linear can be drawn with curves."""

@@ -23,7 +23,10 @@ def plot_pairs(fit: Fit) -> Figure:
         return canvas.no_terms()
     likeliest = set(pd.unique(table[["first", "second"]].to_numpy().ravel())[:MAX_VARIABLES])
     names = pd.Index([name for name in variables if name in likeliest])
-    title = f"{len(table):,} pairs; probability that none is in: {p_additive(fit):.3f}"
+    which = f"{len(table):,} pairs; probability that none is in"
+    if len(table) == 1:
+        which = "One pair; probability that it is out"
+    title = f"{which}: {p_additive(fit):.3f}"
     if len(names) < len(variables):
         title += f"\nthe {len(names)} of {len(variables):,} variables with the likeliest pairs"
     table = table[table["first"].isin(names) & table["second"].isin(names)]

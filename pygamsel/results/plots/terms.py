@@ -106,13 +106,15 @@ def _columns(fit: Fit, terms: list[int]) -> int:
 
 
 def _hidden(fit: Fit, verdicts: np.ndarray) -> list[int]:
-    """The terms that are out, in a large model or a further formula: they would bury the others."""
+    """Terms that are out would bury the others: in a large model, a further formula or a search."""
     terms = fit.structure.terms
     out = [t for t, term in enumerate(terms) if verdicts[t] == "zero" and not term.split_from]
     if len(terms) > max(PAGE, len(out)):
         return out
     is_paired = not isinstance(fit.structure.family, Multinomial) and len(out) < len(terms)
-    return [t for t in out if is_paired and fit.structure.owners[t] > 0]
+    screened = fit.screening.surviving_labels if fit.screening and len(out) < len(terms) else []
+    owners = fit.structure.owners
+    return [t for t in out if (is_paired and owners[t] > 0) or terms[t].label in screened]
 
 
 def _note_hidden(figure: Figure, fit: Fit, hidden: list[int], is_uncertain: np.ndarray) -> None:

@@ -231,7 +231,7 @@ def _screening(fit: Fit) -> list[str]:
     if (screening := fit.screening) is None:
         return []
     count, passed = len(screening.pairs), len(screening.survivors)
-    note = f"Of {count:,} pairs considered, {passed or 'none'} passed screening"
+    note = f"Of {count:,} pair{'s' * (count != 1)} considered, {passed or 'none'} passed screening"
     if not passed:
         return [f"{note}. pair_table() has the evidence for each."]
     if screening.is_weighed:

@@ -14,6 +14,7 @@ from pygamsel.design.predictors import label_prefixes
 from pygamsel.errors import GAMError, unknown
 from pygamsel.families import Family, Multinomial
 from pygamsel.formula import FormulaSpec, Table, Values, Variable
+from pygamsel.formula.expand.pairs import is_pair, pair_label
 from pygamsel.terms import Term
 
 TermPositions = int | tuple[int, ...]  # a term, or the terms of all levels of a smooth by a factor
@@ -22,6 +23,12 @@ INTERCEPT = -1  # in the place of a term's position
 
 def members(chosen: TermPositions) -> tuple[int, ...]:
     return chosen if isinstance(chosen, tuple) else (chosen,)
+
+
+def pair_spellings(term: Term) -> set[str]:
+    """Without spaces, and in either order: the search chose that, not the user."""
+    orders = (term.variables, term.variables[::-1]) if is_pair(term.spec) else ()
+    return {pair_label(order).replace(" ", "") for order in orders}
 
 
 @dataclass(frozen=True)
@@ -139,7 +146,12 @@ class Structure:
             return self.positions[name]
         if isinstance(name, str) and name in self.splits:
             return self.splits[name]
-        found = [t for t, term in enumerate(self.terms) if str(name) in self._aliases(term)]
+        text = str(name).replace(" ", "")
+        found = [
+            t
+            for t, term in enumerate(self.terms)
+            if str(name) in self._aliases(term) or text in pair_spellings(term)
+        ]
         if not isinstance(self.family, Multinomial):  # a bare name means the first formula's term
             found = [t for t in found if self.owners[t] == 0] or found
         matches = [self.terms[t] for t in found]
@@ -147,8 +159,18 @@ class Structure:
         if len(labels) > 1:
             raise GAMError(f"{name!r} is in several terms. Name one of: {', '.join(labels)}.")
         if not labels:
+            self.check_not_screened_out(name)
             raise unknown("term", name, [*self.splits, *self.positions])
         return self.find(labels[0])
+
+    def check_not_screened_out(self, name: object) -> None:
+        """For a name that is no term's. The nearest label would be another pair's."""
+        if str(name).startswith("ti(") and "pairs(" in self.spec.text:
+            fitted = [term.label for term in self.terms if is_pair(term.spec)]
+            raise GAMError(
+                f"{name!r} is no term of this fit. Only pairs that pass screening are, here"
+                f" {', '.join(fitted) or 'none'}. pair_table() has the evidence for the others."
+            )
 
     def _aliases(self, term: Term) -> set[str]:
         return {term.spec.text, *term.variables, *self.columns_of(term.variables)}

@@ -76,3 +76,13 @@ def test_classes_get_a_row_each_and_ordered_ones_their_scale(data):
     assert figure.axes[0].get_gridspec().get_geometry() == (2, 4)
     figure = gam("wins ~ z", data, "ordinal", check=False).plot()
     assert figure.get_supylabel() == "effect on the log odds of higher wins"
+
+
+def test_a_title_says_in_what_a_linear_term_is_a_line():
+    rng = np.random.default_rng(0)
+    x, z = rng.lognormal(size=(2, 200))
+    data = {"x": x, "z": z, "y": np.log(x) + z + rng.normal(0, 0.3, 200)}
+    logged, rescaled = gam("y ~ s(log(x)) + s(z / 10)", data).plot().axes
+    assert "linear" in logged.get_title("left") and "linear" in rescaled.get_title("left")
+    assert "a line in log(x)" in logged.get_title("left") and logged.get_xlabel() == "x"
+    assert "a line in" not in rescaled.get_title("left")
