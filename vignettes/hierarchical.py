@@ -40,8 +40,8 @@ for name, model in {"m0": m0, "m1": m1}.items():
 # %% [markdown]
 # With intercepts alone, a subject's errors run in streaks: the subjects' trends differ. The curves
 # mend that, and bring a few far readings to light. mgcv's remedy for those is the scaled t family.
-# A concurvity of 1 is built into this model, since the subjects' curves can add up to any common
-# one. Their penalty keeps the two apart, so that flag needs no remedy.
+# The subjects' curves could add up to any common one, so `concurvity()` gives 1. Their penalty
+# keeps the two apart, and the checks do not count it.
 
 # %%
 m2 = mgcv.gam(curves, family="scat()", data=d, method="REML")

@@ -10,6 +10,7 @@ from scipy.special import digamma
 from pygamsel.families import NegativeBinomial
 from pygamsel.results.checks.finding import MIN_Z, Finding, Severity, grade, times
 from pygamsel.results.checks.inputs import MIN_RESIDUAL_DF, CheckInputs, Residuals
+from pygamsel.results.checks.options import family_option
 
 SLIGHT_DISPERSION, SERIOUS_DISPERSION, UNDERDISPERSION = 1.15, 1.5, 0.5
 SLIGHT_ZEROS, SERIOUS_ZEROS = 0.02, 0.05  # the excess, as a share of all rows
@@ -52,7 +53,8 @@ def _dispersion(inputs: CheckInputs) -> Finding:
             f"The counts are underdispersed: their variance is {shown:.2f} of what the family"
             " expects, which may hide real effects."
         )
-        remedy = f'Use family="quasi{"binomial" if family.name == "binomial" else "poisson"}".'
+        quasi = "quasibinomial" if family.name == "binomial" else "quasipoisson"
+        remedy = f"Use {family_option(inputs, quasi)}."
     measure = "Pearson's chi-square over its degrees of freedom"
     return Finding("overdispersion", measure, pearson, severity, problem, remedy)
 
@@ -63,10 +65,10 @@ def _has_theta(inputs: CheckInputs) -> bool:
 
 def _wider_family(inputs: CheckInputs) -> str:
     if inputs.family.name == "binomial":
-        return 'Use family="beta_binomial".'
+        return f"Use {family_option(inputs, 'beta_binomial')}."
     if inputs.design.family.estimates_shape:
-        return 'Compare with family="quasipoisson".'
-    return 'Use family="nb".'
+        return f"Compare with {family_option(inputs, 'quasipoisson')}."
+    return f"Use {family_option(inputs, 'nb')}."
 
 
 def _zeros(inputs: CheckInputs) -> Finding:
@@ -77,9 +79,10 @@ def _zeros(inputs: CheckInputs) -> Finding:
     severity = grade(excess, SLIGHT_ZEROS, SERIOUS_ZEROS, significant=z > MIN_Z)
     remedy = _wider_family(inputs)
     if _has_theta(inputs):
-        remedy = 'Use family="zero_inflated_negative_binomial".'
+        remedy = f"Use {family_option(inputs, 'zero_inflated_negative_binomial')}."
     elif inputs.family.name == "poisson":
-        remedy = 'Use family="zero_inflated_poisson", or "zero_inflated_negative_binomial".'
+        option = family_option(inputs, "zero_inflated_poisson")
+        remedy = f'Use {option}, or "zero_inflated_negative_binomial".'
     return Finding(
         "excess zeros",
         "share of zeros, less the share expected",

@@ -11,7 +11,6 @@ from scipy.special import ndtri
 from pygamsel.families import StudentT
 from pygamsel.families.general.categories import Categorical
 from pygamsel.results.checks.distribution.counts import SERIOUS_ZEROS, SLIGHT_ZEROS
-from pygamsel.results.checks.distribution.remedies import ROBUST
 from pygamsel.results.checks.distribution.shape import (
     INFLATION_ERROR,
     SERIOUS_INFLATION,
@@ -23,7 +22,7 @@ from pygamsel.results.checks.finding import MIN_Z, SIGNIFICANCE, Finding, grade,
 from pygamsel.results.checks.inputs import CheckInputs
 
 _WIDER = {
-    "gaussian": f"Check those values, or use {ROBUST}.",
+    "gaussian": 'Check those values, or use family="t".',
     "zero_inflated_poisson": 'Use family="zero_inflated_negative_binomial".',
 }
 

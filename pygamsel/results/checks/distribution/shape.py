@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtr, chdtri, ndtri
 
-from pygamsel.results.checks.distribution.remedies import ROBUST, for_amounts
+from pygamsel.results.checks.distribution.remedies import for_amounts, for_skew, for_tails
 from pygamsel.results.checks.far_values import QUANTILES, FarValues, far_values
 from pygamsel.results.checks.finding import MIN_Z, SIGNIFICANCE, Finding, Severity, grade, times
 from pygamsel.results.checks.inputs import CheckInputs, Residuals
@@ -65,7 +65,7 @@ def _skew(inputs: CheckInputs) -> Finding:
         severity,
         f"The errors are skewed to the {'right' if skewness > 0 else 'left'} (skewness"
         f" {skewness:.1f}).",
-        remedy or f"Use {ROBUST}, which allows for skew in its predictions.",
+        remedy or for_skew(inputs),
     )
 
 
@@ -91,7 +91,7 @@ def _tails(inputs: CheckInputs, skew: Finding) -> Finding:
         f"The errors have heavy tails or outliers ({inputs.name_rows(furthest)}), which make"
         f" their variance {times(inflation)} that of the bulk."
     )
-    remedy = f"Check those values, or use {ROBUST}."
+    remedy = for_tails(inputs)
     if skew.severity:
         remedy = skew.remedy
     elif skew.statistic >= SLIGHT_SKEW and len(outliers) > FEW_ROWS:  # a tail, not a few slips

@@ -11,6 +11,7 @@ from scipy.special import fdtrc
 from pygamsel.results.checks.distribution.remedies import for_amounts
 from pygamsel.results.checks.finding import MAX_NAMED, SIGNIFICANCE, Finding, Severity, grade
 from pygamsel.results.checks.inputs import CheckInputs
+from pygamsel.results.checks.options import method_for_scale
 
 CUTS = (0.05, 0.2, 0.5, 0.8, 0.95)  # narrow at the ends, where rows have most leverage
 MIN_BIN = 8
@@ -119,7 +120,8 @@ def _scale_formula(inputs: CheckInputs, covariate: str | None) -> str | None:
     terms = " + ".join(f"s({x})" if x in inputs.numbers else x for x in names)
     if not frame.further:
         terms = terms if len(names) <= MAX_NAMED else "."
-        return f"Model the spread too: pass the list [formula, {f'scale ~ sel({terms})'!r}]."
+        formulas = f"[formula, {f'scale ~ sel({terms})'!r}]"
+        return f"Model the spread too: pass the list {formulas}{method_for_scale(inputs)}."
     known = {name for term in frame.further[0].terms for name in term.variables}
     if covariate is None or covariate in known:
         return "Mind that the formula for scale does not describe it: try a transformed response."

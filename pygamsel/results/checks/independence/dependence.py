@@ -7,11 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pygamsel.formula import Factor
-from pygamsel.formula.parse.nodes import quote
+from pygamsel.formula.parse.nodes import names, quote
+from pygamsel.formula.parse.syntax import parse_expression
 from pygamsel.results.checks.finding import MIN_Z, Finding, Severity, grade
 from pygamsel.results.checks.independence.groups import centred_within, check_groups
-from pygamsel.results.checks.independence.order import is_sorted_by_response
+from pygamsel.results.checks.independence.order import clocks, is_sorted_by_response
 from pygamsel.results.checks.inputs import CheckInputs, Residuals
+from pygamsel.results.checks.options import method_for_ar1
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.rows import codes
 
@@ -72,17 +74,23 @@ def _scores(inputs: CheckInputs, residuals: Residuals) -> np.ndarray:
 
 def _along_rows(inputs: CheckInputs, scores: np.ndarray, groups: dict[str, np.ndarray]) -> Finding:
     correlation, severity = _judge(inputs, scores, inputs.rows, bool(groups))
-    remedy = ""
-    if severity and inputs.fit.compiled.lags is not None:
-        remedy = BEYOND_AR1
-    elif severity and (slope := _missing_slope(inputs, groups)):
-        remedy = f"The groups may differ in their trends: add {slope}."
-    elif severity:
-        ordered = _sorted_covariate(inputs)
-        first = "If the rows are in order of time or place,"
-        first = f"The rows are in order of {ordered!r}:" if ordered else first
-        remedy = f"{first} {_ar1(inputs, None) or _remedy(inputs, ordered)}"
+    remedy = _for_rows(inputs, groups) if severity else ""
     return _finding("in neighbouring rows", correlation, severity, remedy)
+
+
+def _for_rows(inputs: CheckInputs, groups: dict[str, np.ndarray]) -> str:
+    slope = _missing_slope(inputs, groups)
+    trends = f"groups may differ in their trends: add {slope}."
+    if inputs.fit.compiled.lags is not None:
+        return f"The {trends}" if slope else BEYOND_AR1
+    if panel := _panel_ar1(inputs, groups):
+        return f"{panel} Or the {trends}" if slope else panel
+    if slope:
+        return f"The {trends}"
+    ordered = _sorted_covariate(inputs)
+    first = "If the rows are in order of time or place,"
+    first = f"The rows are in order of {ordered!r}:" if ordered else first
+    return f"{first} {_ar1(inputs, None) or _remedy(inputs, ordered)}"
 
 
 def _along_date(
@@ -133,7 +141,32 @@ def _ar1(inputs: CheckInputs, time: str | None) -> str | None:
         keys = dates.codes if isinstance(dates, Factor) else dates.values
         if len(np.unique(keys)) < len(keys):
             return None
-    return f"pass correlation=pygamsel.AR1({time!r}), with groups= if there are several series."
+    option = f"correlation=pygamsel.AR1({time!r}){method_for_ar1(inputs)}"
+    return f"pass {option}, with groups= if there are several series."
+
+
+def _panel_ar1(inputs: CheckInputs, groups: dict[str, np.ndarray]) -> str | None:
+    """AR1 within the groups, or a factor's levels, through which a covariate runs as time does."""
+    if not inputs.family.is_least_squares:
+        return None
+    values = inputs.covariates.items()
+    factors = {x: own.codes[inputs.rows] for x, own in values if isinstance(own, Factor)}
+    for name, group in (groups | factors).items():
+        is_inside = group[1:] == group[:-1]
+        is_together = np.count_nonzero(~is_inside) + 1 == len(np.unique(group))
+        if not is_together or not (series := _column(inputs, name)):
+            continue
+        for time in filter(None, (_column(inputs, x) for x in clocks(inputs, is_inside))):
+            option = f"correlation=pygamsel.AR1({time!r}, groups={series!r})"
+            return f"To allow for it, pass {option}{method_for_ar1(inputs)}."
+    return None
+
+
+def _column(inputs: CheckInputs, text: str) -> str | None:
+    """The one column that an expression reads, since AR1 takes no expression."""
+    found = set(names(parse_expression(text)))
+    name = found.pop() if len(found) == 1 else None
+    return name if name in inputs.frame.table or name in inputs.auxiliary.columns else None
 
 
 def _remedy(inputs: CheckInputs, time: str | None, rank: str = "np.arange(len(data))") -> str:
@@ -150,14 +183,11 @@ def _remedy(inputs: CheckInputs, time: str | None, rank: str = "np.arange(len(da
 
 
 def _missing_slope(inputs: CheckInputs, groups: dict[str, np.ndarray]) -> str | None:
-    """A random slope for a covariate that rises within each group, as time does in a panel."""
-    steps = np.diff(inputs.matrix, axis=1)
+    """A random slope for a covariate that runs through each group, as time does in a panel."""
     present = {term.variables for term in inputs.design.terms if term.spec.kind == "re"}
     for name, group in groups.items():
-        if (is_inside := group[1:] == group[:-1]).mean() < 0.5:
-            continue
-        for text, own in zip(inputs.numbers, steps[:, is_inside], strict=True):
-            if (own > 0).all() and (name, text) not in present:
+        for text in clocks(inputs, group[1:] == group[:-1]):
+            if (name, text) not in present:
                 return f"re({name}, {text})"
     return None
 

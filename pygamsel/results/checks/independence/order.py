@@ -9,12 +9,17 @@ from pygamsel.results.checks.inputs import CheckInputs
 
 # Sorting within groups leaves few steps against the order, and they undo much of the way forward.
 MAX_RESTARTS, MIN_UNDONE = 0.2, 1 / 3
+MIN_INSIDE = 0.5  # of the steps from row to row; with fewer, a group's rows are not together
 
 
 def is_sorted_by_response(inputs: CheckInputs) -> bool:
-    """In either direction, as a whole or within groups."""
+    """In either direction, as a whole or within groups. A response that grows in time is not."""
     residuals, response = inputs.residuals, inputs.response
-    keys = [residuals.y]
+    if (lags := inputs.fit.compiled.lags) and (
+        lags.previous == np.arange(inputs.n) - 1
+    ).mean() > 0.5:
+        return False  # they are in order of time
+    keys = [response.y[inputs.rows]]
     if response.time is not None:
         keys.append(response.time[inputs.rows])
     if response.trials is not None:
@@ -27,7 +32,26 @@ def is_sorted_by_response(inputs: CheckInputs) -> bool:
     ]
     insides = [label[1:] == label[:-1] for label in labels]
     steps = [np.diff(key) for key in keys]
-    return any(_is_one_way(x) or any(_is_one_way_in(x, y) for y in insides) for x in steps)
+    one_way = [x for x in steps if _is_one_way(x) or any(_is_one_way_in(x, y) for y in insides)]
+    runs = [np.ones(len(inputs.rows) - 1, bool), *insides]
+    return any(not any(_is_growth(inputs, x, run) for run in runs) for x in one_way)
+
+
+def clocks(inputs: CheckInputs, is_inside: np.ndarray) -> list[str]:
+    """The covariates that rise at every step within groups, or fall at every one, as time does."""
+    is_inside = is_inside & (np.diff(inputs.rows) == 1)
+    if is_inside.mean() < MIN_INSIDE:
+        return []
+    steps = np.diff(inputs.matrix, axis=1)[:, is_inside]
+    is_strict = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
+    texts = list(inputs.numbers)
+    found = {texts[k]: inputs.matrix[k] for k in np.flatnonzero(is_strict)}
+    return sorted(found, key=lambda x: len(np.unique(found[x])))  # groups share their times
+
+
+def _is_growth(inputs: CheckInputs, steps: np.ndarray, is_inside: np.ndarray) -> bool:
+    """Sorting by a noisy response would shuffle a covariate, unless it left ties as they were."""
+    return bool(clocks(inputs, is_inside) and (steps[is_inside] != 0).mean() > 0.5)
 
 
 def _is_one_way(steps: np.ndarray) -> bool:
