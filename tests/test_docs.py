@@ -61,6 +61,14 @@ def test_the_examples_of_responses_run(page):
 
 
 @pytest.mark.filterwarnings("error::pygamsel.GAMWarning")
+def test_the_examples_of_effects_need_no_check_turned_off():
+    names, code = {}, "\n".join(python_blocks("effects.md"))
+    exec(code, names)
+    plt.close("all")
+    assert "check=False" not in code and names["firms"].check()["passed"].all()
+
+
+@pytest.mark.filterwarnings("error::pygamsel.GAMWarning")
 def test_the_readme_shows_what_its_example_prints():
     names = {}
     exec(*python_blocks("../README.md"), names)

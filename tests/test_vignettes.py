@@ -90,7 +90,7 @@ def test_hierarchical(run):
     aic = [*names["aic"]["AIC"], names["m2"].aic]
     assert aic == pytest.approx([1766.431, 1631.306, 1568.932], abs=0.05)
     assert flagged(names["m0"], "serious") == {"serial correlation"}
-    assert flagged(names["m1"], "serious") == {"heavy tails and outliers", "concurvity"}
+    assert flagged(names["m1"], "serious") == {"heavy tails and outliers"}
     assert names["m2"].inclusion_table()["effect"].tolist() == ["linear", "included"]
     assert np.ptp(names["d"]["common"]) == pytest.approx(95, abs=5)
 
@@ -124,6 +124,22 @@ def test_spatial(run):
     assert table["effect"].filter(like="ti(").tolist() == ["zero", "zero"]
     assert (names["local"].inclusion_table()["p_included"] > 0.9).all()
     assert flagged(names["local"], "slight") == {"heavy tails and outliers", "unequal spread"}
+
+
+def test_interactions(run):
+    names = run("interactions")
+    fit, errors = names["fit"], names["errors"]
+    chances = fit.pair_table()["p_included"]
+    assert len(chances) == 15 and (chances > 0.9).sum() == 7 and fit.p_additive < 0.001
+    doubtful = chances.index[chances.between(0.3, 0.7)]
+    assert set(doubtful) == {"ti(experience, ethnicity)", "ti(experience, smsa)"}
+    at = {"education": [8, 15, 18], "parttime": ["no", "yes"]}
+    wages = fit.average_predictions(at).table.pivot(index="education", columns="parttime")
+    gains = wages["estimate"].diff().dropna()
+    assert (gains["yes"] < gains["no"]).all() and abs(gains.loc[18, "yes"]) < 0.06
+    assert len(names["test"]) - len(names["inside"]) == 1
+    assert 1 - errors["with pairs"] / errors["additive"] == pytest.approx(0.02, abs=0.005)
+    assert flagged(fit, "slight") == {"heavy tails and outliers"} and not flagged(fit, "serious")
 
 
 def test_wide(run):

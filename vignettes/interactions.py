@@ -28,7 +28,8 @@ print(f"Probability that the model is additive: {fit.p_additive:.3f}")
 fit.plot_pairs()
 
 # %% [markdown]
-# The model is certainly not additive. The probabilities allow for all 15 pairs that were tried.
+# The model is certainly not additive. Seven pairs are in, and two with `experience` are in doubt.
+# The probabilities allow for all 15 that were tried.
 #
 # ## What they say
 #
@@ -38,7 +39,8 @@ fit.plot_pairs()
 fit.plot(["ti(education, experience)", "ti(education, parttime)", "ti(experience, parttime)"])
 
 # %% [markdown]
-# Their sum is easier to read. Each year of school pays less in part-time work:
+# Average predictions add up all the terms, and are easier to read. School pays less in part-time
+# work, and after 15 years hardly at all:
 
 # %%
 fit.average_predictions({"education": range(8, 19), "parttime": ["no", "yes"]}).plot()
@@ -47,12 +49,19 @@ fit.average_predictions({"education": range(8, 19), "parttime": ["no", "yes"]}).
 # ## Real is not the same as large
 #
 # So many rows can demonstrate a small effect. Compare the additive model on the rows set aside.
+# Neither model knows anything beyond the range of its training rows, and `predict` would warn
+# there. So count the test rows that lie outside, and score both models on the same others.
 
 # %%
+numbers = ["education", "experience"]
+is_inside = test[numbers].ge(train[numbers].min()) & test[numbers].le(train[numbers].max())
+inside = test[is_inside.all(axis=1)]
+print(f"{len(test) - len(inside)} of {len(test):,} test rows lie outside the training range")
+
 additive = gam("log(wage) ~ sel(.)", train)
 errors = pd.Series(
     {
-        name: np.mean((np.log(test["wage"]) - model.predict(test)) ** 2)
+        name: np.mean((np.log(inside["wage"]) - model.predict(inside)) ** 2)
         for name, model in {"additive": additive, "with pairs": fit}.items()
     }
 )
@@ -68,5 +77,4 @@ print(errors.round(4))
 print(fit.check()[["statistic", "severity"]].round(2))
 
 # %% [markdown]
-# Nothing is serious. A few wages are outliers, and a pair can partly stand in for its main effects
-# where the two covariates are related, as education and experience are.
+# Nothing is serious. The errors have slightly heavy tails, from a few outlying wages.
