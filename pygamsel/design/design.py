@@ -17,7 +17,7 @@ from pygamsel.families import Family
 from pygamsel.families.core.response import Response
 from pygamsel.formula import Factor, Values
 from pygamsel.numerics.banded import Banded
-from pygamsel.numerics.gram import Gram
+from pygamsel.numerics.gram import Gram, mirror_upper, mixed_rows
 from pygamsel.terms import Basis, Term
 
 CHUNK_ROWS = 16_384
@@ -211,10 +211,9 @@ class Design:
                 last = pieces[-1]
                 squares = chunk[last.predictor, last.predictor] * last.values[:, 0] ** 2
                 diagonal += np.bincount(last.start, squares, tail)
-        upper = np.triu(raw[:, :raw_head], 1)
-        raw[:, :raw_head] = upper + upper.T + np.diag(np.diag(raw))
-        head = self.mixing[:raw_head, : self.size - tail].T
-        return Gram(np.ascontiguousarray((head @ raw) @ self.mixing), diagonal)
+        mirror_upper(raw)
+        half = mixed_rows(self.mixing, raw, self.size - tail)
+        return Gram(mixed_rows(self.mixing, half.T, self.size).T.copy(), diagonal)
 
     def leverages(self, inverse: Gram) -> np.ndarray:
         """The diagonal of X V X', for a symmetric V of which the tail's diagonal is enough.

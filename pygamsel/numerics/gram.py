@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+
+from pygamsel.numerics.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -49,3 +52,32 @@ class Gram:
 
     def __sub__(self, other: Gram) -> Gram:
         return Gram(self.rows - other.rows, self.tail - other.tail)
+
+
+@kernel
+def mirror_upper(matrix: np.ndarray) -> None:
+    """Make the leading square symmetric, from the entries above its diagonal."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[i, j] = matrix[j, i]
+
+
+def mixed_rows(mixing: sparse.csr_array, matrix: np.ndarray, count: int) -> np.ndarray:
+    """mixing[:len(matrix), :count].T @ matrix, which scipy takes several times as long over."""
+    out = np.zeros((count, matrix.shape[1]))
+    edges, columns = (np.asarray(x, np.int64) for x in (mixing.indptr, mixing.indices))
+    _mix(edges, columns, np.asarray(mixing.data, float), np.ascontiguousarray(matrix), out)
+    return out
+
+
+@kernel
+def _mix(
+    edges: np.ndarray, columns: np.ndarray, entries: np.ndarray, matrix: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(matrix)):
+        source = matrix[i]
+        for place in range(edges[i], edges[i + 1]):
+            if columns[place] < len(out):
+                entry, target = entries[place], out[columns[place]]
+                for k in range(len(target)):
+                    target[k] += entry * source[k]

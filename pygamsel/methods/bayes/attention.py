@@ -28,7 +28,7 @@ def rest_periods(kernel: BlockKernel, probability: np.ndarray, is_judging: bool)
     period = np.select([probability[firsts] < limit for limit in rests], list(rests.values()), 1)
     if is_judging:
         doubt = np.maximum.reduceat(np.minimum(probability, 1 - probability), firsts)
-        period[(doubt < _CERTAIN) & ~(kernel.overlap > _RELATED).any(axis=1) & (period == 1)] = 2
+        period[(doubt < _CERTAIN) & ~(kernel.overlap > _RELATED).any(axis=1) & (period == 1)] = 3
     return period
 
 

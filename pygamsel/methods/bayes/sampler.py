@@ -33,7 +33,7 @@ from pygamsel.methods.bayes.state import (
     OUT,
     Position,
 )
-from pygamsel.methods.bayes.warm_up import SETTLING, Round, iwls_rounds, summarised_rounds
+from pygamsel.methods.bayes.warm_up import RESETTLING, SETTLING, Round, iwls_rounds, summarised_rounds
 
 # From the approximation and the largest size on the grid, an effect over the noise
 MakePrior = Callable[[Approximation, float], Prior]
@@ -96,7 +96,7 @@ class BlockSampler(BlockKernel):
         """A sampler for another prior with the same slabs. These chains go on."""
         other, prior = copy(self), make_prior(self.approximation, self.top)
         other.make_prior, other.prior, other.is_judging = make_prior, prior, is_judging
-        other._begin([SETTLING])
+        other._begin([RESETTLING])
         other.curvature = other.loose_curvature = self.curvature.under(self.design, prior)
         if self.loose_share:
             other.loose_curvature = self.loose_curvature.under(self.design, prior)

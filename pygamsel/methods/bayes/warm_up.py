@@ -24,7 +24,8 @@ class Round:
     unless_settled: bool = False  # it is left out once the fit has stopped moving
 
 
-SETTLING = Round(40, keeps_weights=True)  # for least squares, or a second prior
+SETTLING = Round(40, keeps_weights=True)  # for least squares
+RESETTLING = Round(25, keeps_weights=True)  # under a second prior
 
 
 def iwls_rounds(family: Family) -> list[Round]:

@@ -62,8 +62,8 @@ class BSplines:
         lower = BSplines(self.knots[order : len(self.knots) - order], self.degree - order)
         if lower.degree == 1:  # the usual case, in closed form
             widths = np.diff(lower.knots[1:-1])
-            gram = np.diag(np.r_[widths, 0] + np.r_[0, widths]) / 3
-            gram += (np.diag(widths, 1) + np.diag(widths, -1)) / 6
+            gram = np.diag(np.convolve(widths, [1 / 3, 1 / 3]))
+            np.fill_diagonal(gram[1:], widths / 6)  # Cholesky reads only the lower triangle
         else:
             nodes, weights = self.quadrature(lower.degree + 1)
             at_nodes = lower.evaluate(nodes)
