@@ -17,6 +17,7 @@ AIMED_RHAT = 1.02  # beside a `target_ess`
 PROBABILITY_ERROR, TYPICAL_ESS = 0.04, 200
 _NEARLY_SHORT = 0.7
 _NO_BLOCK = -1
+DISPERSION = "the dispersion"  # the name of its series
 
 
 class Reported(Flag):
@@ -103,6 +104,13 @@ class Convergence:
         out = np.zeros(self.n_blocks + 1)
         np.maximum.at(out, self.blocks, times)
         return out[:_NO_BLOCK]
+
+    @property
+    def waits_on_dispersion(self) -> bool:
+        """As where the terms can nearly fit every row. Work on single blocks is then wasted."""
+        shortfalls = self._default_shortfalls()
+        is_overall = self.blocks[shortfalls.argmax()] == _NO_BLOCK
+        return bool(is_overall and 2 * shortfalls[self.names.index(DISPERSION)] > shortfalls.max())
 
     def _default_shortfalls(self) -> np.ndarray:
         wanted = np.full(len(self.names), float(PASSING_ESS))

@@ -167,7 +167,9 @@ class SamplingMethod(Method):
                 growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
                 if is_far := shortfall > _SLIGHT_SHORTFALL or not sampler.joins_rounds:
                     sampler.retune(chains)
-                is_new = sampler.attend(chains, convergence.slowness, is_far)
+                is_new = not convergence.waits_on_dispersion and sampler.attend(
+                    chains, convergence.slowness, is_far
+                )
                 if was_cramped or (is_new and is_far):
                     chains, growth = with_room(chains), min(growth, _TRIAL_GROWTH)
                 if was_cramped or is_far:

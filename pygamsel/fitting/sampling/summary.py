@@ -16,13 +16,13 @@ from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.estimate import Chains, Estimate
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.fitting.sampling.chains import Chain, Sampler, average, require_sane
-from pygamsel.fitting.sampling.convergence import Convergence, Reported
+from pygamsel.fitting.sampling.convergence import DISPERSION, Convergence, Reported
 from pygamsel.fitting.sampling.dispersion import at_dispersion
 from pygamsel.fitting.uncertainty import Draws
 
 
 def judge(sampler: Sampler, chains: Sequence[Chain], reported: Reported) -> Convergence:
-    overall = {"the fit": _kept(chains, "misfit"), "the dispersion": _kept(chains, "dispersion")}
+    overall = {"the fit": _kept(chains, "misfit"), DISPERSION: _kept(chains, "dispersion")}
     names = getattr(sampler.design.family, "estimated", ())
     overall |= dict(zip(names, np.moveaxis(_kept(chains, "constants"), 2, 0), strict=True))
     require_sane(overall["the fit"])

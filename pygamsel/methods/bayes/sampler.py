@@ -33,7 +33,13 @@ from pygamsel.methods.bayes.state import (
     OUT,
     Position,
 )
-from pygamsel.methods.bayes.warm_up import RESETTLING, SETTLING, Round, iwls_rounds, summarised_rounds
+from pygamsel.methods.bayes.warm_up import (
+    RESETTLING,
+    SETTLING,
+    Round,
+    iwls_rounds,
+    summarised_rounds,
+)
 
 # From the approximation and the largest size on the grid, an effect over the noise
 MakePrior = Callable[[Approximation, float], Prior]

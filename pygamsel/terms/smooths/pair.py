@@ -1,6 +1,6 @@
 """`ti(a, b, bs='pair')`: the interaction of any two numbers or factors, with room for sharp edges.
 
-Along a number its prior is Brownian motion, which is what a step at a random place amounts to.
+Along a number its prior is a line plus Brownian motion, the covariance of a step at a random place.
 Across a factor's levels it is independent. Both are centred, and the pair's is their product.
 """
 
@@ -21,6 +21,7 @@ from pygamsel.terms.term import Basis
 
 KNOTS = 33
 RANK_SHARE = 0.75  # in the scale along which a number's motion runs; the rest is its own
+LINE_VARIANCE = 1 / 3  # over the motion's, which alone would flatten a product at the range's ends
 # A pair keeps the products of most prior variance: so many, or so many a level up to the last
 COLUMNS, COLUMNS_A_LEVEL, MAX_COLUMNS = 48, 4, 150
 _NEGLIGIBLE = 1e-9  # a function's share of a margin's variance
@@ -44,8 +45,13 @@ class Margin:
             knots, places = _knots(column.values)
             root = np.tri(len(knots), len(knots) - 1, -1) * np.sqrt(np.diff(places))
         hats = cls(variable, knots, root, np.zeros(0)).hats(values)
-        root = root - hats.sums(shares) @ root
-        variances, vectors = np.linalg.eigh(root.T @ hats.cross(hats, shares) @ root)
+        means, products = hats.sums(shares), hats.cross(hats, shares)
+        root = root - means @ root
+        if knots is not None and len(knots) > 2:
+            line = _line(knots, means)
+            ratio = np.sum(root * (products @ root)) / (line @ products @ line)
+            root = np.column_stack([root, np.sqrt(LINE_VARIANCE * ratio) * line])
+        variances, vectors = np.linalg.eigh(root.T @ products @ root)
         kept = np.flatnonzero(variances > _NEGLIGIBLE * variances.max(initial=0))[::-1]
         kept = kept[: MAX_COLUMNS * (len(root) > 1)]
         functions = signed(root @ vectors[:, kept] / np.sqrt(variances[kept]))
@@ -128,3 +134,11 @@ def _knots(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         distinct, ranks = distinct[chosen], ranks[chosen]
     unit = (distinct - distinct[0]) / np.ptp(distinct)
     return distinct, RANK_SHARE * ranks + (1 - RANK_SHARE) * unit
+
+
+def _line(knots: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Centred, and level beyond Tukey's fences, so that far values do not take all its variance."""
+    low, high = np.interp([0.25, 0.75], np.cumsum(shares), knots)
+    reach = 1.5 * (high - low) or np.inf
+    line = knots.clip(low - reach, high + reach)
+    return np.asarray((line - shares @ line) / np.ptp(line))
