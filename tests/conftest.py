@@ -11,6 +11,7 @@ LONGEST_FILES = {
     "test_docs.py",
     "test_inputs.py",
     "test_joint_distribution.py",
+    "test_search.py",
     "test_vignettes.py",
 }
 

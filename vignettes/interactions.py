@@ -28,7 +28,7 @@ print(f"Probability that the model is additive: {fit.p_additive:.3f}")
 fit.plot_pairs()
 
 # %% [markdown]
-# The model is certainly not additive. Seven pairs are in, and two with `experience` are in doubt.
+# The model is certainly not additive. Seven pairs are clearly in, and two more are in doubt.
 # The probabilities allow for all 15 that were tried.
 #
 # ## What they say

@@ -78,6 +78,13 @@ def test_an_edge_stays_sharp(mixed):
     assert near > 0.6 * far > 1
 
 
+def test_a_product_keeps_growing_towards_the_ends_of_the_range():
+    data, _, rng = additive(n=600, p=3)
+    fit = gam(SEARCH, data.assign(y=data.x0 * data.x1 + rng.normal(size=600)), n_jobs=1)
+    corners = fit.predict({"x0": [2.2, 2.2], "x1": [-2.2, 2.2], "x2": [0.0, 0.0]})
+    assert corners.tolist() == pytest.approx([-4.84, 4.84], rel=0.15)
+
+
 def test_each_pair_has_a_plot_and_all_a_heat_map(mixed):
     _, fit = mixed
     surface, curves, table = fit.plot(reported(fit)).axes[:3]

@@ -6,6 +6,7 @@ import pytest
 
 from pygamsel import GAM, gam
 from pygamsel.design import design as design_module
+from pygamsel.fitting.sampling.convergence import DISPERSION, Convergence, Reported
 from pygamsel.fitting.sampling.record import Record
 
 
@@ -39,6 +40,17 @@ def test_lines_that_cancel_are_found_and_their_means_still_cancel():
     assert fit.converged
     assert fit.selected_formula() == "y ~ lin(x0) + lin(x1)"
     assert np.sqrt(np.mean((fit.fittedvalues - truth) ** 2)) < 0.15
+
+
+@pytest.mark.parametrize(("slow", "waits"), [(0, False), (1, True), (2, False)])
+def test_blocks_get_no_extra_work_while_the_dispersion_holds_the_chains_up(slow, waits):
+    design = GAM("y ~ x", {"y": [1.0, 3, 2, 5], "x": [1.0, 2, 3, 4]})._compiled.design
+    series = np.random.default_rng(0).normal(size=(3, 4, 250))
+    series[slow] = series[slow].cumsum(axis=1)
+    overall, states = {"the fit": series[0], DISPERSION: series[1]}, np.ones((4, 250, 1), bool)
+    found = Convergence.of(design, overall, series[2, ..., None], states, 250, Reported.ALL)
+    assert not found.has_passed
+    assert found.waits_on_dispersion == waits
 
 
 @pytest.mark.parametrize(("count", "thin"), [(7, 1), (20, 1), (31, 3)])
