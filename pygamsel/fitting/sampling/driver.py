@@ -25,9 +25,10 @@ from pygamsel.fitting.sampling.summary import judge, summarise
 # The default of max_sweeps: what a chain's work allows, within limits unless a sweep is costly
 _WORK_A_CHAIN, _FEWEST_SWEEPS, _MOST_SWEEPS, _COSTLY_SWEEP = 4e10, 1000, 32_000, 1e8
 # Chains grow by their shortfall, with a margin. If that is slight, the draws so far are kept.
-_MARGIN, _LEAST_GROWTH, _MOST_GROWTH, _SLIGHT_SHORTFALL = 1.15, 1.2, 2.5, 4
-_TRIAL_GROWTH, _SETTLING_SWEEPS = 1, 30  # where a new kind of step, or a wider prior, has come in
-_MOST_PROLONGING = 1.4
+_MARGIN, _SLIGHT_SHORTFALL = 1.15, 4
+_LEAST_GROWTH, _MOST_PROLONGING, _MOST_GROWTH = 1.2, 1.4, 2.5
+_SETTLING_SWEEPS = 30  # where a new kind of step, or a wider prior, has come in
+_NEARLY_THERE = 2  # chains that are short by less than this may pass the default limit by as much
 _HOPELESS = 3  # times the limit: chains that would need more stop from a tenth of it on
 
 
@@ -156,6 +157,8 @@ class SamplingMethod(Method):
                 convergence, sweeps = judge(sampler, chains, reported), chains[0].record.sweeps
                 most = self._lengths(sampler)[1]  # since a sweep may have become dearer
                 shortfall, limit = convergence.shortfall(self.target_ess), most * draws
+                if shortfall < _NEARLY_THERE and not (self.sweeps or self.max_sweeps):
+                    limit *= _NEARLY_THERE
                 is_hopeless = (
                     sweeps > max(2 * draws, limit / 10) and sweeps * shortfall > _HOPELESS * limit
                 )
@@ -171,7 +174,7 @@ class SamplingMethod(Method):
                     chains, convergence.slowness, is_far
                 )
                 if was_cramped or (is_new and is_far):
-                    chains, growth = with_room(chains), min(growth, _TRIAL_GROWTH)
+                    chains, growth = with_room(chains), 1.0
                 if was_cramped or is_far:
                     thin = min(math.ceil(sweeps * growth / draws), self._lengths(sampler)[1])
                     chains = advance(chains, draws, thin)

@@ -1,7 +1,7 @@
 """`ti(a, b, bs='pair')`: the interaction of any two numbers or factors, with room for sharp edges.
 
-Along a number its prior is a line plus Brownian motion, the covariance of a step at a random place.
-Across a factor's levels it is independent. Both are centred, and the pair's is their product.
+Along a number its prior is Brownian motion, the covariance of a step at a random place, but with
+its linear trend independent of the rest. Across a factor's levels it is independent. Both are centred, and the pair's is their product.
 """
 
 from __future__ import annotations
@@ -21,7 +21,6 @@ from pygamsel.terms.term import Basis
 
 KNOTS = 33
 RANK_SHARE = 0.75  # in the scale along which a number's motion runs; the rest is its own
-LINE_VARIANCE = 1 / 3  # over the motion's, which alone would flatten a product at the range's ends
 # A pair keeps the products of most prior variance: so many, or so many a level up to the last
 COLUMNS, COLUMNS_A_LEVEL, MAX_COLUMNS = 48, 4, 150
 _NEGLIGIBLE = 1e-9  # a function's share of a margin's variance
@@ -48,9 +47,10 @@ class Margin:
         means, products = hats.sums(shares), hats.cross(hats, shares)
         root = root - means @ root
         if knots is not None and len(knots) > 2:
-            line = _line(knots, means)
-            ratio = np.sum(root * (products @ root)) / (line @ products @ line)
-            root = np.column_stack([root, np.sqrt(LINE_VARIANCE * ratio) * line])
+            line = _line(knots, means)  # a function of its own, so that x * z is one column
+            line /= np.sqrt(line @ products @ line)
+            slopes = line @ products @ root
+            root = np.column_stack([np.linalg.norm(slopes) * line, root - np.outer(line, slopes)])
         variances, vectors = np.linalg.eigh(root.T @ products @ root)
         kept = np.flatnonzero(variances > _NEGLIGIBLE * variances.max(initial=0))[::-1]
         kept = kept[: MAX_COLUMNS * (len(root) > 1)]

@@ -21,12 +21,13 @@ def sides_of(values, weights):
     return [Side.of(Margin.of(name, values, weights / weights.sum()), values) for name in values]
 
 
-def test_a_margin_has_the_covariance_of_a_line_and_centred_brownian_motion():
+def test_a_margin_has_the_covariance_of_centred_brownian_motion_with_its_trend_apart():
     x = np.arange(20.0)
     margin = Margin.of("x", {"x": Numeric(x)}, np.full(20, 1 / 20))
     centring = np.eye(20) - 1 / 20
     expected = centring @ np.minimum.outer(x, x) @ centring
-    expected += np.outer(x - 9.5, x - 9.5) / x.var() * np.diag(expected).mean() / 3
+    on_line = np.outer(x - 9.5, x - 9.5) / (20 * x.var())
+    expected = sum(part @ expected @ part for part in (on_line, np.eye(20) - on_line))
     found = margin.functions * margin.variances @ margin.functions.T
     np.testing.assert_allclose(found, expected / np.diag(expected).mean(), atol=1e-10)
 
