@@ -18,6 +18,7 @@ _CERTAIN = 0.02  # a probability this near to 0 or 1
 _RELATED, _COLLINEAR = 0.1, 0.5  # overlaps
 # Collapsed runs start once an effective draw takes so many sweeps, and the time of so many runs.
 _SLOW, _WORTH = 25, 6
+_NARROW = 19  # columns in a unit. Wider ones, such as pairs, gain less from a run.
 _FIRST_EFFORT, _MOST_EFFORT = 4.0, 16.0  # on those runs, over that on the rest of a sweep
 
 
@@ -64,7 +65,9 @@ class Attention:
         new = find_neighbourhoods(
             self.weights, kernel.overlap, signals, units, sizes, effort * plain, old.moves_all
         )
-        if is_first and times.max() * new.rate < _WORTH * effort:
+        movable = sizes[~np.isnan(kernel.overlap.diagonal())]
+        width = max(movable @ movable / movable.sum() / _NARROW, 1)
+        if is_first and times.max() * new.rate < _WORTH * width**2 * effort:
             return False
         if old.rate:
             gram, target = old.gram, old.target
