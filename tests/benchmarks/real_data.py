@@ -12,6 +12,7 @@ speed    CPU seconds beside those of mgcv's bam
 import argparse
 import time
 import warnings
+from collections import Counter
 
 import real_peers
 from harness import np, pd
@@ -73,10 +74,18 @@ def deviance(y, means, family):
 
 def predict(sets, args):
     peers, rows = real_peers.installed(args.pairs), []
+    seconds = Counter()
+
+    def counted(name, function, *arguments):
+        start = time.process_time()
+        result = function(*arguments)
+        seconds[name] += time.process_time() - start
+        return result
+
     for real in sets:
         for train, test in real.splits():
-            fit = fitted(train, real.family, args)
-            means = {name: peer(train, test, real.family) for name, peer in peers.items()}
+            fit = counted("pygamsel", fitted, train, real.family, args)
+            means = {x: counted(x, peer, train, test, real.family) for x, peer in peers.items()}
             means["pygamsel"] = fit.predict(test)
             null = deviance(test["y"], train["y"].mean(), real.family)
             losses = {k: deviance(test["y"], x, real.family) / null for k, x in means.items()}
@@ -84,6 +93,8 @@ def predict(sets, args):
     table = pd.DataFrame(rows).groupby("set", sort=False).mean()
     if peers:
         table["over the best peer"] = table["pygamsel"] / table[list(peers)].min(axis=1)
+    del seconds["bam"]  # which runs in another process
+    print("CPU seconds in all:", ", ".join(f"{name} {x:.0f}" for name, x in seconds.items()))
     show(table, ratios=bool(peers))
 
 

@@ -63,10 +63,8 @@ class _Search:
 
     def __init__(self, additive: Compiled, pilot: Estimate) -> None:
         frame, weights = additive.frame, additive.design.response.weights
-        names, shares = (
-            dict.fromkeys(x for pair in frame.pairs for x in pair),
-            weights / weights.sum(),
-        )
+        shares = weights / weights.sum()
+        names = dict.fromkeys(name for pair in frame.pairs for name in pair)
         margins = (Margin.of(name, frame.values, shares) for name in names)
         self.additive = additive
         self.sides = [Side.of(margin, frame.values) for margin in margins if len(margin.variances)]
