@@ -16,6 +16,12 @@ LONGEST_FILES = {
 }
 
 
+def pytest_configure(config):
+    """Under `-n` a file stays with one worker, which makes its shared fits once."""
+    if getattr(config.option, "dist", None) == "load":
+        config.option.dist, config.option.loadscopereorder = "loadfile", False
+
+
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
 
