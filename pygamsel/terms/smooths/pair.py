@@ -1,7 +1,8 @@
 """`ti(a, b, bs='pair')`: the interaction of any two numbers or factors, with room for sharp edges.
 
 Along a number its prior is Brownian motion, the covariance of a step at a random place, but with
-its linear trend independent of the rest. Across a factor's levels it is independent. Both are centred, and the pair's is their product.
+its linear trend independent of the rest. Across a factor's levels it is independent. Both are
+centred, and the pair's covariance is their product.
 """
 
 from __future__ import annotations
