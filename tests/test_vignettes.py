@@ -132,7 +132,7 @@ def test_interactions(run):
     chances = fit.pair_table()["p_included"]
     assert len(chances) == 15 and (chances > 0.9).sum() == 7 and fit.p_additive < 0.001
     doubtful = chances.index[chances.between(0.3, 0.7)]
-    assert set(doubtful) == {"ti(ethnicity, parttime)", "ti(experience, smsa)"}
+    assert set(doubtful) == {"ti(experience, ethnicity)", "ti(experience, smsa)"}
     at = {"education": [8, 15, 18], "parttime": ["no", "yes"]}
     wages = fit.average_predictions(at).table.pivot(index="education", columns="parttime")
     gains = wages["estimate"].diff().dropna()

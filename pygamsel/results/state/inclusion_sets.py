@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.results.state.solution import TermSolution, by_part
+from pygamsel.results.state.solution import LINEAR, NONLINEAR, TermSolution, by_part
 from pygamsel.results.state.structure import Structure
 
 COVERAGE = 0.95  # a term this probable needs no set, and a set this probable no further term
@@ -74,11 +74,20 @@ def _correlations(
     """Absolute correlations of these terms' fitted effects."""
     values = design.take(np.arange(0, design.n, 1 + design.n // _MAX_ROWS)).values
     effects = np.array(
-        [structure.terms[t].effect(values, solution.coef[structure.span(t)]) for t in positions]
+        [structure.terms[t].effect(values, _likeliest(structure, solution, t)) for t in positions]
     )
     effects -= effects.mean(axis=1, keepdims=True)
     effects /= np.maximum(np.linalg.norm(effects, axis=1, keepdims=True), np.finfo(float).tiny)
     return np.asarray(np.minimum(np.abs(effects @ effects.T), 1))
+
+
+def _likeliest(structure: Structure, solution: TermSolution, t: int) -> np.ndarray:
+    """Without an improbable curve. Those of near copies can cancel, so their means are noisy."""
+    assert solution.probability is not None
+    coef, parts = solution.coef[structure.span(t)].copy(), structure.terms[t].parts
+    if len(parts) == 2 and 2 * solution.probability[t, NONLINEAR] < solution.probability[t, LINEAR]:
+        coef[parts[0].size :] = 0
+    return coef
 
 
 def _set_around(seed: int, is_in: np.ndarray, alike: np.ndarray) -> list[int]:

@@ -22,9 +22,10 @@ def results(fit, data):
 
 
 def test_terms_go_into_the_users_axes_and_leave_the_figure_alone(results):
+    earlier = plt.get_fignums()
     figure, axes = plt.subplots(2, 2, figsize=(5, 4))
     assert results.plot(["s(x)", "g"], ax=axes) is figure
-    assert plt.get_fignums() == [figure.number]
+    assert plt.get_fignums() == sorted([*earlier, figure.number])
     assert figure.get_size_inches().tolist() == [5, 4]
     assert [ax.has_data() for ax in axes.flat] == [True, True, False, False]
     assert axes[0, 0].get_ylabel().startswith("effect on outcome")
