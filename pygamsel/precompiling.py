@@ -17,7 +17,7 @@ from pygamsel.fitting.sampling.chains import Chain
 from pygamsel.fitting.sampling.record import Record
 from pygamsel.methods import METHODS, method_class, takes
 from pygamsel.methods.bayes import sweep
-from pygamsel.methods.bayes.priors.default import estimation_prior
+from pygamsel.methods.bayes.priors.default import default_prior
 from pygamsel.methods.bayes.sampler import BlockSampler
 from pygamsel.model import GAM, gam
 
@@ -100,7 +100,7 @@ def _compile_rare_steps(data: dict[str, np.ndarray]) -> None:
 
     design = GAM(f"amount ~ {_TERMS}", data)._compiled.design
     sampler, rng = (
-        EveryStep(design, partial(estimation_prior, inclusion=None)),
+        EveryStep(design, partial(default_prior, inclusion=None)),
         np.random.default_rng(0),
     )
     sampler.advance(Chain(sampler.start(rng), rng, Record.empty(design, 0, 1)), 0, 0)

@@ -55,6 +55,8 @@ class Estimate:
     edf: np.ndarray  # a block
     probability: np.ndarray | None = None  # a block: posterior, or a resampling frequency
     term_probability: np.ndarray | None = None  # a term: that any of its blocks is in
+    bayes_factor: np.ndarray | None = None  # a term: for its being in, or NaN
+    noise_sd: np.ndarray | None = None  # a predictor: that of one row, on its scale
     block_sd: np.ndarray | None = None  # a block: the tau of u ~ N(0, tau^2 I), or NaN
     uncertainty: Uncertainty | None = None
     chains: Chains | None = None

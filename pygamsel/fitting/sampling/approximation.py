@@ -189,12 +189,17 @@ class Approximation:
         return replace(self, units=units, dispersion=dispersion)
 
     def at(
-        self, eta: np.ndarray, *, pilot: bool, nested: list[int], weights: np.ndarray | None = None
+        self,
+        eta: np.ndarray,
+        *,
+        pilot: bool,
+        nested: list[int] | None,
+        weights: np.ndarray | None = None,
     ) -> Self:
-        """Freeze the weights of all rows, by default at this predictor. It changes the columns.
+        """Freeze the weights of all rows, by default at this predictor.
 
-        Each `nested` block becomes orthogonal to the one before it. A `pilot` has the IWLS working
-        model in place of the likelihood.
+        Each `nested` block becomes orthogonal to the one before it; with None the columns stay as
+        they are. A `pilot` has the IWLS working model in place of the likelihood.
         """
         design, response = self.design, self.design.response
         family, scale = at_dispersion(self.family, self.dispersion)
@@ -213,6 +218,8 @@ class Approximation:
             likelihood = Gaussian().compiled(Response(eta + residual, own, response.offset))
         else:
             likelihood = design.family.compiled(response)
+        if nested is None:
+            return replace(frozen, likelihood=likelihood)
         matrix = self.workspace.columns.matrix
         self.shears.undo(matrix)
         shears = Shears.of_rows(design, nested, matrix, frozen._weigh, frozen.ridge)

@@ -53,10 +53,6 @@ class Sampler(ABC):
     def retune(self, chains: Sequence[Chain]) -> None:  # noqa: B027
         """Tune to a round that is about to be discarded as too short."""
 
-    def make_room(self, chains: Sequence[Chain]) -> bool:
-        """Move a limit of the prior's that the chains press against, and return whether it did."""
-        return False
-
     def attend(self, chains: Sequence[Chain], slowness: np.ndarray, is_far: bool) -> bool:
         """Spend more on the blocks that mix slowly. Return whether that is a new kind of step.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import Flag, auto
 
 import numpy as np
 
@@ -18,14 +17,6 @@ PROBABILITY_ERROR, TYPICAL_ESS = 0.04, 200
 _NEARLY_SHORT = 0.7
 _NO_BLOCK = -1
 DISPERSION = "the dispersion"  # the name of its series
-
-
-class Reported(Flag):
-    """What will be read from a run. That is what has to converge, beside the fit and the noise."""
-
-    COEFFICIENTS = auto()
-    INDICATORS = auto()
-    ALL = COEFFICIENTS | INDICATORS
 
 
 @dataclass(frozen=True)
@@ -49,13 +40,11 @@ class Convergence:
         firsts: np.ndarray,
         states: np.ndarray,
         sweeps: int,
-        reported: Reported,
     ) -> Convergence:
         """All arrays start with chains x draws. `firsts` has each block's first coefficient."""
         filled = [b for b, block in enumerate(design.blocks) if block.size]
-        filled = filled if Reported.COEFFICIENTS in reported else []
         shares = states.mean(axis=(0, 1))
-        changing = np.flatnonzero((shares % 1 > 0) & (Reported.INDICATORS in reported))
+        changing = np.flatnonzero(shares % 1 > 0)
         series = [
             np.stack(list(overall.values()), axis=2),
             firsts,

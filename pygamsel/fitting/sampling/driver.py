@@ -18,7 +18,7 @@ from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.sampling.chains import Chain, Sampler, run_round
-from pygamsel.fitting.sampling.convergence import Convergence, Reported
+from pygamsel.fitting.sampling.convergence import Convergence
 from pygamsel.fitting.sampling.record import Record
 from pygamsel.fitting.sampling.summary import judge, summarise
 
@@ -27,30 +27,9 @@ _WORK_A_CHAIN, _FEWEST_SWEEPS, _MOST_SWEEPS, _COSTLY_SWEEP = 4e10, 1000, 32_000,
 # Chains grow by their shortfall, with a margin. If that is slight, the draws so far are kept.
 _MARGIN, _SLIGHT_SHORTFALL = 1.15, 4
 _LEAST_GROWTH, _MOST_PROLONGING, _MOST_GROWTH = 1.2, 1.4, 2.5
-_SETTLING_SWEEPS = 30  # where a new kind of step, or a wider prior, has come in
+_SETTLING_SWEEPS = 30  # where a new kind of step has come in
 _NEARLY_THERE = 2  # chains that are short by less than this may pass the default limit by as much
 _HOPELESS = 3  # times the limit: chains that would need more stop from a tenth of it on
-
-
-@dataclass(frozen=True)
-class Run:
-    """Chains that have stopped, and what their last round says."""
-
-    estimate: Estimate
-    chains: list[Chain]
-    convergence: Convergence
-    sweeps: int
-
-    def complain(self) -> None:
-        found = self.convergence
-        if not found.has_passed:
-            warn(
-                f"The chains have not converged after {self.sweeps} sweeps: R-hat is"
-                f" {found.rhat:.2f} and the effective sample size {found.ess:.0f}, at worst for"
-                f" {found.worst}. Pass sweeps={4 * self.sweeps} or more, or drop terms that nearly"
-                " duplicate each other.",
-                ConvergenceWarning,
-            )
 
 
 @dataclass(frozen=True)
@@ -118,43 +97,24 @@ class SamplingMethod(Method):
         return replace(estimate, coef=transform @ estimate.coef, uncertainty=uncertainty)
 
     def sample(self, sampler: Sampler, runtime: Runtime) -> Estimate:
-        run = self.run(sampler, self.start(sampler, runtime), runtime)
-        run.complain()
-        return run.estimate
-
-    def start(self, sampler: Sampler, runtime: Runtime) -> list[Chain]:
-        rngs = [runtime.rng(number) for number in range(self.chains)]
-        return [Chain(sampler.start(rng), rng, Record.empty(sampler.design, 0, 1)) for rng in rngs]
-
-    def run(
-        self,
-        sampler: Sampler,
-        chains: list[Chain],
-        runtime: Runtime,
-        reported: Reported = Reported.ALL,
-    ) -> Run:
         """Warm the chains up, and lengthen them until they agree."""
+        rngs = [runtime.rng(number) for number in range(self.chains)]
+        chains = [Chain(sampler.start(x), x, Record.empty(sampler.design, 0, 1)) for x in rngs]
         draws, most = self._lengths(sampler)
         thin = most if self.sweeps else min(math.ceil(self.least_sweeps / draws), most)
         with runtime.meter(None, "sweeps") as tick:
             advance = partial(run_round, sampler, runtime=runtime, tick=tick)
             while discarded := sampler.warm_up(chains):
                 chains = advance(chains, *sampler.warm_up_draws(discarded))
-
-            def with_room(chains: list[Chain]) -> list[Chain]:
-                while sampler.make_room(chains := advance(chains, 1, _SETTLING_SWEEPS)):
-                    pass
-                return chains
-
             if thin > 1:
                 chains = advance(chains, draws, max(thin // 4, 1))
-                slowness = judge(sampler, chains, reported).slowness
+                slowness = judge(sampler, chains).slowness
                 sampler.retune(chains)
-                if sampler.attend(chains, slowness, False) | sampler.make_room(chains):
-                    chains = with_room(chains)
+                if sampler.attend(chains, slowness, False):
+                    chains = advance(chains, 1, _SETTLING_SWEEPS)
             chains = advance(chains, draws, thin)
             while True:
-                convergence, sweeps = judge(sampler, chains, reported), chains[0].record.sweeps
+                convergence, sweeps = judge(sampler, chains), chains[0].record.sweeps
                 most = self._lengths(sampler)[1]  # since a sweep may have become dearer
                 shortfall, limit = convergence.shortfall(self.target_ess), most * draws
                 if shortfall < _NEARLY_THERE and not (self.sweeps or self.max_sweeps):
@@ -162,10 +122,7 @@ class SamplingMethod(Method):
                 is_hopeless = (
                     sweeps > max(2 * draws, limit / 10) and sweeps * shortfall > _HOPELESS * limit
                 )
-                if sweeps >= limit or (is_hopeless and not self.max_sweeps):
-                    break
-                was_cramped = sampler.make_room(chains)
-                if shortfall <= 1 and not was_cramped:
+                if shortfall <= 1 or sweeps >= limit or (is_hopeless and not self.max_sweeps):
                     break
                 growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
                 if is_far := shortfall > _SLIGHT_SHORTFALL or not sampler.joins_rounds:
@@ -173,16 +130,17 @@ class SamplingMethod(Method):
                 is_new = not convergence.waits_on_dispersion and sampler.attend(
                     chains, convergence.slowness, is_far
                 )
-                if was_cramped or (is_new and is_far):
-                    chains, growth = with_room(chains), 1.0
-                if was_cramped or is_far:
+                if is_new and is_far:
+                    chains, growth = advance(chains, 1, _SETTLING_SWEEPS), 1.0
+                if is_far:
                     thin = min(math.ceil(sweeps * growth / draws), self._lengths(sampler)[1])
                     chains = advance(chains, draws, thin)
                 else:
                     more = min(round(sweeps * (min(growth, _MOST_PROLONGING) - 1)), limit - sweeps)
                     chains = _prolonged(chains, advance, more, draws)
-        estimate = sampler.finish(summarise(sampler, chains, convergence, reported), chains)
-        return Run(estimate, chains, convergence, sweeps)
+        if not convergence.has_passed:
+            _warn_unconverged(convergence, sweeps)
+        return sampler.finish(summarise(sampler, chains, convergence), chains)
 
     def _lengths(self, sampler: Sampler) -> tuple[int, int]:
         """The draws to keep from a chain, and the most sweeps for each."""
@@ -196,6 +154,15 @@ class SamplingMethod(Method):
         limit = self.max_sweeps or int(affordable)
         draws = min(self.draws, limit)
         return draws, limit // draws
+
+
+def _warn_unconverged(found: Convergence, sweeps: int) -> None:
+    warn(
+        f"The chains have not converged after {sweeps} sweeps: R-hat is {found.rhat:.2f} and the"
+        f" effective sample size {found.ess:.0f}, at worst for {found.worst}. Pass"
+        f" sweeps={4 * sweeps} or more, or drop terms that nearly duplicate each other.",
+        ConvergenceWarning,
+    )
 
 
 def _prolonged(

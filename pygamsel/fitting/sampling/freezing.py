@@ -47,7 +47,7 @@ def frozen_at(
     old: Approximation,
     centre: np.ndarray | None,
     chains: Sequence[Chain],
-    nested: list[int],
+    nested: list[int] | None,
     on_sample: bool,
 ) -> Approximation:
     """With weights from the design's coefficients `centre`. Without chains it is a pilot."""

@@ -45,13 +45,13 @@ class Summarised(Approximation):
         self,
         centre: np.ndarray | None,
         draws: np.ndarray,
-        nested: list[int],
+        nested: list[int] | None,
         on_sample: bool = False,
     ) -> Summarised:
         """Freeze the weights at the design's coefficients `centre`.
 
         The draws, one in each row, show which rows must be exact. Without any it is a pilot, for
-        which the sample may stand in.
+        which the sample may stand in. `nested` is as in `at`.
         """
         design = self.design
         expander = self.expander(centre, draws)
@@ -61,7 +61,11 @@ class Summarised(Approximation):
         expansion = replace(expander, scale=expander.scale * rows.n / design.n).expand(rows)
         total = expansion.quadratic
         new = replace(self, information=expansion.information / design.n, is_pilot=not len(draws))
-        shears = Shears.of_gram(design, nested, total.gram, new.ridge)
+        if nested is None:
+            shears = self.shears
+            shears.apply_to_gram(total.gram)
+        else:
+            shears = Shears.of_gram(design, nested, total.gram, new.ridge)
         shears.apply(total.target)
         shears.apply(total.target_slopes)
         new = replace(

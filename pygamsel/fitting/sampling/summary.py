@@ -16,32 +16,28 @@ from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.estimate import Chains, Estimate
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.fitting.sampling.chains import Chain, Sampler, average, require_sane
-from pygamsel.fitting.sampling.convergence import DISPERSION, Convergence, Reported
+from pygamsel.fitting.sampling.convergence import DISPERSION, Convergence
 from pygamsel.fitting.sampling.dispersion import at_dispersion
 from pygamsel.fitting.uncertainty import Draws
 
 
-def judge(sampler: Sampler, chains: Sequence[Chain], reported: Reported) -> Convergence:
+def judge(sampler: Sampler, chains: Sequence[Chain]) -> Convergence:
     overall = {"the fit": _kept(chains, "misfit"), DISPERSION: _kept(chains, "dispersion")}
     names = getattr(sampler.design.family, "estimated", ())
     overall |= dict(zip(names, np.moveaxis(_kept(chains, "constants"), 2, 0), strict=True))
     require_sane(overall["the fit"])
     design, states = sampler.design, _kept(chains, "states")
-    firsts = np.zeros((*states.shape[:2], 0))
-    if Reported.COEFFICIENTS in reported:
-        starts = [block.start for block in design.blocks if block.size]
-        firsts = np.array([sampler.to_design(chain.record.coef)[:, starts] for chain in chains])
-    return Convergence.of(design, overall, firsts, states, chains[0].record.sweeps, reported)
+    starts = [block.start for block in design.blocks if block.size]
+    firsts = np.array([sampler.to_design(chain.record.coef)[:, starts] for chain in chains])
+    return Convergence.of(design, overall, firsts, states, chains[0].record.sweeps)
 
 
 def _kept(chains: Sequence[Chain], name: str) -> np.ndarray:
     return np.array([getattr(chain.record, name) for chain in chains])
 
 
-def _course(
-    sampler: Sampler, chains: Sequence[Chain], convergence: Convergence, with_fit: bool
-) -> Chains:
-    states, traces = _kept(chains, "states"), _fit_traces(sampler, chains) if with_fit else {}
+def _course(sampler: Sampler, chains: Sequence[Chain], convergence: Convergence) -> Chains:
+    states, traces = _kept(chains, "states"), _fit_traces(sampler, chains)
     selected = [block.selected for block in sampler.design.blocks]
     if any(selected):
         traces["parts in"] = states[:, :, selected].sum(axis=2)
@@ -98,22 +94,10 @@ def _level_sums(family: Family, coef: np.ndarray, design: Design) -> np.ndarray:
     return np.asarray(np.sum(family.working(design.response, eta), axis=1))
 
 
-def chain_facts(course: Chains, sweeps: int) -> dict[str, str]:
-    return {
-        "Chains x sweeps": f"{len(course.states)} x {sweeps}",
-        "Max. R-hat": f"{course.rhat:.3f}",
-        "Min. ESS": f"{course.ess:.0f}",
-    }
-
-
-def summarise(
-    sampler: Sampler, chains: Sequence[Chain], convergence: Convergence, reported: Reported
-) -> Estimate:
-    """Without coefficients to report there are no draws, and no pass over the rows."""
-    with_fit = Reported.COEFFICIENTS in reported
+def summarise(sampler: Sampler, chains: Sequence[Chain], convergence: Convergence) -> Estimate:
     design, records = sampler.design, [chain.record for chain in chains]
     sweeps = records[0].sweeps
-    course = _course(sampler, chains, convergence, with_fit)
+    course = _course(sampler, chains, convergence)
     probability = np.clip(average(chains, "probability"), 0, 1)
     term_probability = np.zeros(design.n_terms)
     for b, block in enumerate(design.blocks):
@@ -125,11 +109,10 @@ def summarise(
             alone = course.states[:, :, b] & ~course.states[:, :, b - 1]
             either = term_probability[block.term] + alone.mean()
             term_probability[block.term] = np.clip(either, probability[b], 1)
-    coef, draws = sampler.to_design(average(chains, "mean")), None
-    if with_fit:
-        draws = Draws(np.empty((len(records) * len(records[0].coef), design.size)).T)
-        for own, record in zip(np.split(draws.coef.T, len(records)), records, strict=True):
-            own[:] = sampler.to_design(record.coef)
+    coef = sampler.to_design(average(chains, "mean"))
+    draws = Draws(np.empty((len(records) * len(records[0].coef), design.size)).T)
+    for own, record in zip(np.split(draws.coef.T, len(records)), records, strict=True):
+        own[:] = sampler.to_design(record.coef)
     centre = np.median if design.family.estimates_shape else np.mean  # theta may have no mean
     family, scale = at_dispersion(
         design.family, float(centre([record.dispersion for record in records]))
@@ -139,7 +122,7 @@ def summarise(
         constants = np.concatenate([record.constants for record in records]).T
         family = family.with_free(constants.mean(axis=1))
     return Estimate(
-        coef=_with_level(design, family, coef) if with_fit else coef,
+        coef=_with_level(design, family, coef),
         scale=scale,
         family=family,
         free_draws=constants,
@@ -153,5 +136,9 @@ def summarise(
         uncertainty=draws,
         chains=course,
         converged=convergence.has_passed,
-        facts=chain_facts(course, sweeps),
+        facts={
+            "Chains x sweeps": f"{len(chains)} x {sweeps}",
+            "Max. R-hat": f"{course.rhat:.3f}",
+            "Min. ESS": f"{course.ess:.0f}",
+        },
     )

@@ -23,7 +23,6 @@ class Units:
     noise_sd: np.ndarray  # of one row; for least squares, at variance 1
     response_sd: np.ndarray
     inflation: np.ndarray  # for each block: by far values
-    cancellation: float = 1.0  # by which collinear lines may exceed the effect that they add up to
 
     @classmethod
     def of_squares(cls, design: Design, squares: LeastSquares, total_weight: float) -> Units:

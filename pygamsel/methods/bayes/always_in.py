@@ -49,10 +49,10 @@ def is_judged(block: Block) -> bool:
     return block.selected or block.kind == "nonlinear"
 
 
-def always_in(approximation: Approximation, top: float, column_sd: Callable[[Block], Any]) -> Prior:
+def always_in(approximation: Approximation, column_sd: Callable[[Block], Any]) -> Prior:
     """Each block but the fixed one has a single component, whose variance is off the grid."""
     blocks, slab = approximation.design.blocks, Slab.independent(np.ones(1), np.ones(1))
-    prior = lay_out(approximation, top, [slab] * 3, [0] * len(blocks), [1.0], None, [])
+    prior = lay_out(approximation, [slab] * 3, [0] * len(blocks), [1.0], None, [])
     for b, block in enumerate(blocks):
         if block.kind != "fixed":
             prior.column_sd[0, block.columns], prior.off_grid[b] = column_sd(block), True

@@ -14,23 +14,18 @@ from pygamsel.methods.bayes.state import OUT, Position
 
 # A unit that is in less often than this is updated once in so many sweeps: among few, and many
 _RESTS, _MANY_UNITS, _LONGER_RESTS = {0.02: 3, 0.2: 2}, 50, {0.005: 4, 0.05: 3, 0.2: 2}
-_CERTAIN = 0.02  # a probability this near to 0 or 1
-_RELATED, _COLLINEAR = 0.1, 0.5  # overlaps
+_COLLINEAR = 0.5  # an overlap
 # Collapsed runs start once an effective draw takes so many sweeps, and the time of so many runs.
 _SLOW, _WORTH = 25, 6
 _NARROW = 19  # columns in a unit. Wider ones, such as pairs, gain less from a run.
 _FIRST_EFFORT, _MOST_EFFORT = 4.0, 16.0  # on those runs, over that on the rest of a sweep
 
 
-def rest_periods(kernel: BlockKernel, probability: np.ndarray, is_judging: bool) -> np.ndarray:
-    """From each block's probability. Where only indicators are wanted, certain units rest too."""
+def rest_periods(kernel: BlockKernel, probability: np.ndarray) -> np.ndarray:
+    """From each block's probability."""
     firsts = kernel.prior.unit_starts[:-1]
     rests = _LONGER_RESTS if len(firsts) >= _MANY_UNITS else _RESTS
-    period = np.select([probability[firsts] < limit for limit in rests], list(rests.values()), 1)
-    if is_judging:
-        doubt = np.maximum.reduceat(np.minimum(probability, 1 - probability), firsts)
-        period[(doubt < _CERTAIN) & ~(kernel.overlap > _RELATED).any(axis=1) & (period == 1)] = 3
-    return period
+    return np.select([probability[firsts] < limit for limit in rests], list(rests.values()), 1)
 
 
 @dataclass

@@ -60,11 +60,6 @@ class Curvature(NamedTuple):
         tables = _tables(design, eigenvalues, prior)
         return cls(diagonal, matrix_starts, *matrices, eigenvalues, *tables)
 
-    def under(self, design: Design, prior: Prior) -> Curvature:
-        """For a prior with the same `column_sd`, but other sizes."""
-        variances, log_occam_factors = _tables(design, self.eigenvalues, prior)
-        return self._replace(posterior_variances=variances, log_occam_factors=log_occam_factors)
-
 
 def _tables(design: Design, eigenvalues: np.ndarray, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     components = (prior.n_sizes * prior.n_powers).max()

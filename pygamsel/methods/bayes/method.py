@@ -13,9 +13,7 @@ from pygamsel.errors import ConvergenceWarning, GAMError
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.sampling.chains import Sampler
-from pygamsel.fitting.sampling.convergence import Reported
-from pygamsel.fitting.sampling.driver import Run, SamplingMethod
-from pygamsel.fitting.sampling.summary import chain_facts
+from pygamsel.fitting.sampling.driver import SamplingMethod
 from pygamsel.fitting.tuning.shape import with_shape
 from pygamsel.methods.bayes.priors import default, published
 from pygamsel.methods.bayes.priors.mixture import PriorInclusion
@@ -31,9 +29,8 @@ class Bayes(SamplingMethod):
 
     Scaled to orthonormal columns, a block that is in has u_k ~ N(0, tau^2 sigma^2 l_k^a / sum of
     l^a), where l is its spectrum. A random effect's levels share one continuous variance instead.
-    The indicator, tau, a and u are drawn in one step. Under the default the chains run twice: for
-    the estimates, and then under a sceptical prior for the verdicts. See `priors/default.py` for
-    the priors and `sweep.py` for the sampler.
+    The indicator, tau, a and u are drawn in one step. See `priors/default.py` for the prior
+    and `sweep.py` for the sampler.
 
     Parameters
     ----------
@@ -96,11 +93,11 @@ class Bayes(SamplingMethod):
         return replace(self, chains=1, draws=50, sweeps=_PILOT_SWEEPS)
 
     def sampler(self, design: Design) -> Sampler:
-        """For prior="yau", that of its pilot run; for the default, that of the estimates."""
+        """For prior="yau", that of its pilot run."""
         if self.prior == "yau":
             return BlockSampler(design, published.yau_pilot)
         priors: dict[str, Callable[..., Prior]] = {
-            "default": default.estimation_prior,
+            "default": default.default_prior,
             "cottet": published.cottet,
             "panagiotelis": published.panagiotelis,
             "reich": partial(published.reich, rate=self.false_positive_rate or 0.05),
@@ -108,8 +105,6 @@ class Bayes(SamplingMethod):
         return BlockSampler(design, partial(priors[self.prior], inclusion=self.prior_inclusion))
 
     def sample(self, sampler: Sampler, runtime: Runtime) -> Estimate:
-        if self.prior == "default":
-            return self._estimate_and_judge(sampler, runtime)
         if self.prior == "yau":
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
@@ -120,54 +115,6 @@ class Bayes(SamplingMethod):
             prior = partial(published.yau, inclusion=self.prior_inclusion, pilot=sizes)
             sampler = BlockSampler(sampler.design, prior)
         estimate = super().sample(sampler, runtime)
+        if self.prior == "default":
+            return estimate
         return replace(estimate, facts={"Prior": self.prior} | estimate.facts)
-
-    def _estimate_and_judge(self, sampler: Sampler, runtime: Runtime) -> Estimate:
-        """The chains run under the prior for estimates, and go on under that for verdicts."""
-        assert isinstance(sampler, BlockSampler)
-        effects = self.run(sampler, self.start(sampler, runtime), runtime, Reported.COEFFICIENTS)
-        prior = sampler.prior
-        if (prior.fixed_inclusion[prior.pool] == 1).all():  # every block is always in
-            effects.complain()
-            return effects.estimate
-        gain = default.noise_gain(sampler.approximation)
-        sceptical = partial(default.verdict_prior, inclusion=self.prior_inclusion, noise_gain=gain)
-        best_misfit = min(chain.record.misfit.min() for chain in effects.chains)
-        judge = sampler.continued(sceptical, effects.chains, is_judging=True)
-        verdicts = self.run(judge, effects.chains, runtime, Reported.INDICATORS)
-        if any(chain.record.misfit.mean() < best_misfit for chain in verdicts.chains):
-            # They have found a mode that the first run missed, such as two lines that cancel.
-            again = judge.continued(sampler.make_prior, verdicts.chains, is_judging=False)
-            effects = self.run(again, verdicts.chains, runtime, Reported.COEFFICIENTS)
-        min(effects, verdicts, key=lambda x: (x.estimate.converged, x.convergence.ess)).complain()
-        return _combined(effects, verdicts)
-
-
-def _combined(effects: Run, verdicts: Run) -> Estimate:
-    """Indicators and their probabilities from the one run, and all else from the other.
-
-    The two are of different posteriors, so a draw of the indicators matches none of coefficients.
-    """
-    first, second = effects.estimate.chains, verdicts.estimate.chains
-    assert first is not None and second is not None
-    course = replace(
-        second,
-        traces=first.traces | {k: x for k, x in second.traces.items() if k == "parts in"},
-        rhat=max(first.rhat, second.rhat),
-        ess=min(first.ess, second.ess),
-    )
-    kept = effects.estimate.included & ~verdicts.estimate.included
-    note = (
-        "Some parts that lack evidence of their own still have a shrunken effect in the estimates,"
-        " because they are likely to contribute where so many others do."
-    )
-    return replace(
-        effects.estimate,
-        included=verdicts.estimate.included,
-        probability=verdicts.estimate.probability,
-        term_probability=verdicts.estimate.term_probability,
-        chains=course,
-        converged=effects.estimate.converged and verdicts.estimate.converged,
-        facts=chain_facts(course, effects.sweeps + verdicts.sweeps),
-        notes=(note,) if kept.any() else (),
-    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -22,29 +21,16 @@ from pygamsel.fitting.sampling.freezing import (
     rescaled,
 )
 from pygamsel.fitting.sampling.summarised import Summarised
-from pygamsel.fitting.sampling.units import is_location
 from pygamsel.methods.bayes.attention import Attention, rest_periods
 from pygamsel.methods.bayes.kernel import BlockKernel
 from pygamsel.methods.bayes.neighbourhoods import Neighbourhoods
-from pygamsel.methods.bayes.priors.mixture import PLAIN
 from pygamsel.methods.bayes.priors.prior import Prior
-from pygamsel.methods.bayes.state import (
-    IN,
-    OUT,
-    Position,
-)
-from pygamsel.methods.bayes.warm_up import (
-    RESETTLING,
-    SETTLING,
-    Round,
-    iwls_rounds,
-    summarised_rounds,
-)
+from pygamsel.methods.bayes.state import OUT, Position
+from pygamsel.methods.bayes.verdicts import bayes_factors, included_blocks
+from pygamsel.methods.bayes.warm_up import SETTLING, Round, iwls_rounds, summarised_rounds
 
-# From the approximation and the largest size on the grid, an effect over the noise
-MakePrior = Callable[[Approximation, float], Prior]
+MakePrior = Callable[[Approximation], Prior]
 
-_LEAST_TOP, _HIGHEST_TOP, _TOP_GROWTH = 30.0, 1e7, 5
 _SWEEPS_TO_JUDGE = 100  # over all chains, before a unit is rested
 _WARM_UP_DRAWS = 10  # from a chain in each round
 
@@ -56,25 +42,20 @@ class BlockSampler(BlockKernel):
     ----------
     design : Design
     make_prior : callable
-        Called again whenever warm-up changes the units of noise, or needs a longer grid.
+        Called again whenever warm-up changes its estimate of the noise, and never after that.
 
     Notes
     -----
     `warm_up.py` lists the rounds before the draws.
     """
 
-    is_judging = False  # only the indicators are wanted
-
     def __init__(self, design: Design, make_prior: MakePrior) -> None:
         self.design, self.make_prior = design, make_prior
         self.approximation = approximation = first_approximation(design, self.summarises)
-        self.top = _LEAST_TOP
-        if approximation.squares is None:
-            self.top = max(self.top, 3 * approximation.response_sd / approximation.noise_sd)
-        self.prior = make_prior(approximation, self.top)
+        self.prior = make_prior(approximation)
         if not approximation.is_diagonal:
             self.approximation = approximation.orthogonalised(self.nested)
-            self.prior = make_prior(self.approximation, self.top)
+            self.prior = make_prior(self.approximation)
         self.last_round: Round | None = None
         self.centre: np.ndarray | None = None  # the design's coefficients at the frozen weights
         if approximation.squares is not None:
@@ -87,8 +68,7 @@ class BlockSampler(BlockKernel):
 
     @property
     def nested(self) -> list[int]:
-        """The blocks that follow another of their unit."""
-        return sorted(set(range(len(self.design.blocks))) - set(self.prior.unit_starts))
+        return list(self.prior.nested)
 
     def _begin(self, rounds: list[Round]) -> None:
         self.rounds, self.neighbourhoods = rounds, Neighbourhoods()
@@ -96,29 +76,12 @@ class BlockSampler(BlockKernel):
         self.is_damped = np.zeros(len(self.design.blocks), bool)
         self.attention = Attention(np.zeros(len(self.period)))
 
-    def continued(
-        self, make_prior: MakePrior, chains: Sequence[Chain], *, is_judging: bool
-    ) -> BlockSampler:
-        """A sampler for another prior with the same slabs. These chains go on."""
-        other, prior = copy(self), make_prior(self.approximation, self.top)
-        other.make_prior, other.prior, other.is_judging = make_prior, prior, is_judging
-        other._begin([RESETTLING])
-        other.curvature = other.loose_curvature = self.curvature.under(self.design, prior)
-        if self.loose_share:
-            other.loose_curvature = self.loose_curvature.under(self.design, prior)
-        for chain in chains:
-            size_index = chain.state.position.size_index
-            np.minimum(size_index, prior.n_sizes[prior.slab] - 1, out=size_index)
-        return other
-
     def warm_up(self, chains: Sequence[Chain]) -> int:
         if self.rounds and self.rounds[0].keeps_weights:
             self.is_greedy, self.last_round = False, self.rounds.pop(0)
             return self.last_round.sweeps
         if len(chains) * chains[0].record.sweeps >= _SWEEPS_TO_JUDGE:
             self.rest_idle_units(chains)
-        if self.approximation.squares is not None:
-            return SETTLING.sweeps if self.make_room(chains) else 0
         return self._begin_round(chains) if self.rounds else 0
 
     def warm_up_draws(self, sweeps: int) -> tuple[int, int]:
@@ -129,11 +92,23 @@ class BlockSampler(BlockKernel):
         self.rest_idle_units(chains)
         if self.approximation.squares is None:
             self.approximation = rescaled(self.approximation, chains, with_units=False)
-            self._freeze_weights(chains, next_centre(self.approximation, chains, None), Round(0))
+            centre = next_centre(self.approximation, chains, None)
+            self._freeze_weights(chains, centre, Round(0), None)
 
     def finish(self, estimate: Estimate, chains: Sequence[Chain]) -> Estimate:
+        probability, course, units = estimate.probability, estimate.chains, self.approximation.units
+        assert probability is not None and course is not None
+        variance = estimate.scale if self.design.family.is_least_squares else 1.0
+        estimate = replace(
+            estimate,
+            included=included_blocks(self.prior, probability),
+            bayes_factor=bayes_factors(
+                self.design, self.prior, probability, np.concatenate(course.states)
+            ),
+            noise_sd=units.noise_sd * np.sqrt(variance),
+        )
         plan = self.approximation.plan if isinstance(self.approximation, Summarised) else None
-        if plan is None or not plan.is_rough or self.is_judging:
+        if plan is None or not plan.is_rough:
             return estimate
         warn(
             "On partitions the likelihood of most rows is taken as quadratic, and here that may"
@@ -147,7 +122,7 @@ class BlockSampler(BlockKernel):
         return self.attention.direct(self, [x.state.position for x in chains], slowness, is_far)
 
     def rest_idle_units(self, chains: Sequence[Chain]) -> None:
-        self.period = rest_periods(self, average(chains, "probability"), self.is_judging)
+        self.period = rest_periods(self, average(chains, "probability"))
 
     def _begin_round(self, chains: Sequence[Chain]) -> int:
         old, last = self.approximation, self.last_round
@@ -163,42 +138,14 @@ class BlockSampler(BlockKernel):
             return 0
         self.last_round = coming = self.rounds.pop(0)
         if coming.rescales_prior:
-            self.approximation = new = rescaled(old, chains, with_units=True)
-            self.top = max(self.top, 3 * new.response_sd / new.noise_sd)
-            self.prior = self.make_prior(new, self.top)
-        self._freeze_weights(chains, centre, coming)
+            self.approximation = rescaled(old, chains, with_units=True)
+            self.prior = self.make_prior(self.approximation)
+        self._freeze_weights(chains, centre, coming, self.nested)
         self.is_greedy = coming.is_greedy
         if coming.is_greedy:
             for chain in chains:
                 self._bring_into_range(chain.state.position)
         return coming.sweeps
-
-    def make_room(self, chains: Sequence[Chain]) -> bool:
-        """Extend the grid of sizes where the noise is tiny, or collinear lines cancel."""
-        if self.approximation.squares is None and not is_location(self.design.family):
-            return False
-        least_variance = min(chain.state.hyper.noise_variance[0] for chain in chains)
-        ratio = self.approximation.response_sd / (
-            self.approximation.noise_sd * np.sqrt(least_variance)
-        )
-        positions = [chain.state.position for chain in chains]
-        highest = max(
-            x.size_index[(self.prior.slab == PLAIN) & (x.indicator == IN)].max(initial=0)
-            for x in positions
-        )
-        units, neighbourhoods = self.approximation.units, self.neighbourhoods
-        at_top = 0 < highest >= self.prior.n_sizes[PLAIN] - 2
-        if 2 * ratio > self.top:
-            self.top = 6 * ratio
-        elif at_top and self.top * units.cancellation < _HIGHEST_TOP:
-            units = replace(units, cancellation=_TOP_GROWTH * units.cancellation)
-            self.approximation = replace(self.approximation, units=units)
-        else:
-            return False
-        self.prior = self.make_prior(self.approximation, self.top)
-        self.prepare()
-        self.neighbourhoods = neighbourhoods
-        return True
 
     def _bring_into_range(self, position: Position) -> None:
         """Shrink a chain towards the intercept model until every mean is well within its range.
@@ -218,16 +165,19 @@ class BlockSampler(BlockKernel):
         )
 
     def _freeze_weights(
-        self, chains: Sequence[Chain], centre: np.ndarray | None, coming: Round
+        self,
+        chains: Sequence[Chain],
+        centre: np.ndarray | None,
+        coming: Round,
+        nested: list[int] | None,
     ) -> None:
-        """The columns change with the weights, so the chains' coefficients are carried over.
+        """With `nested` the columns change too, so the chains' coefficients are carried over.
 
-        The prior is placed on those columns, and so shifts slightly too. That is why a round that
-        ends in new weights is discarded, and the one that is kept has a single target.
+        The prior is placed on those columns, so after warm-up they stay as they are.
         """
         old, blocks = self.approximation, self.design.blocks
         new = frozen_at(
-            old, centre, [] if coming.on_working_model else chains, self.nested, coming.on_sample
+            old, centre, [] if coming.on_working_model else chains, nested, coming.on_sample
         )
         self.approximation, self.centre, sizes = new, centre, [block.size for block in blocks]
         for chain in chains:

@@ -19,9 +19,9 @@ from pygamsel.numerics.columns import Columns
 from pygamsel.numerics.jit import ZERO
 from pygamsel.numerics.likelihood import Likelihood
 
-# A block's indicator. A faint block has an effect, but too small a one to count as in.
-OUT, FAINT, IN = ZERO, ZERO + 1, ZERO + 2
-_MAX_COMPONENTS = 600  # room for a slab's grid to grow in warm-up
+# A block's indicator. Only `spikeslab` has blocks in a spike, which are not in and yet not zero.
+OUT, IN, IN_SPIKE = ZERO, ZERO + 1, ZERO + 2
+_MAX_COMPONENTS = 200  # of a slab
 
 
 class Position(NamedTuple):
@@ -72,7 +72,6 @@ class Hyperparameters(NamedTuple):
     """What the blocks share. A number that steps change is an array of one entry."""
 
     inclusion: np.ndarray  # (pools,): the prior probability of being in
-    faint_share: np.ndarray  # that of being faint, if not in
     component_weights: np.ndarray  # slabs x components
     noise_variance: np.ndarray  # sigma^2 of least squares; 1 for other families
     parameters: np.ndarray  # the likelihood's scale and shape
@@ -81,10 +80,9 @@ class Hyperparameters(NamedTuple):
     def initial(
         cls, prior: Prior, noise_variance: float, parameters: np.ndarray
     ) -> Hyperparameters:
-        """The first three are drawn before they are read."""
+        """The first two are drawn before they are read."""
         return cls(
             inclusion=np.zeros(len(prior.fixed_inclusion)),
-            faint_share=np.zeros(1),
             component_weights=np.zeros((len(prior.n_sizes), _MAX_COMPONENTS)),
             noise_variance=np.full(1, noise_variance),
             parameters=parameters.copy(),

@@ -25,7 +25,6 @@ class Round:
 
 
 SETTLING = Round(40, keeps_weights=True)  # for least squares
-RESETTLING = Round(25, keeps_weights=True)  # under a second prior
 
 
 def iwls_rounds(family: Family) -> list[Round]:

@@ -118,11 +118,11 @@ def _log_bayes_factor(draws: np.ndarray) -> float:
     return float(mean @ np.linalg.solve(covariance, mean) + np.linalg.slogdet(covariance)[1]) / 2
 
 
-def _prior(approximation: Approximation, top: float) -> Prior:
+def _prior(approximation: Approximation) -> Prior:
     def column_sd(block: Block) -> Any:
         if not is_judged(block):
             return approximation.noise_sd
         is_field = block.kind == "whole" and block.penalized
         return approximation.noise_sd * (np.sqrt(block.size) if is_field else block.spectrum**-0.5)
 
-    return always_in(approximation, top, column_sd)
+    return always_in(approximation, column_sd)

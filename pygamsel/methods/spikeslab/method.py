@@ -112,11 +112,11 @@ class SpikeSlabSampler(AlwaysInSampler):
         return replace(estimate, block_sd=block_sd, notes=(note,))
 
 
-def _prior(approximation: Approximation, top: float) -> Prior:
+def _prior(approximation: Approximation) -> Prior:
     """Each block's columns have a root mean square of a half, on a standardised response."""
     has_units = approximation.design.family.link_has_units
     unit = approximation.response_sd if has_units else 1.0
-    prior = always_in(approximation, top, lambda block: 0.5 * unit / np.sqrt(block.spectrum.sum()))
+    prior = always_in(approximation, lambda block: 0.5 * unit / np.sqrt(block.spectrum.sum()))
     prior.off_grid[0] = True
     if approximation.squares is None:
         return prior

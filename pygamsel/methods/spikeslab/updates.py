@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygamsel.methods.bayes.state import FAINT, IN, Context, Position
+from pygamsel.methods.bayes.state import IN, IN_SPIKE, Context, Position
 from pygamsel.methods.bayes.updates.proposal import accept, evaluate_proposal, keep_component
 from pygamsel.numerics.columns import add_multiple, block_scores, dot
 from pygamsel.numerics.jit import ieee, inner, segment, window
@@ -68,11 +68,11 @@ def open_sweep(context: Context, rng: np.random.Generator, state: Expanded) -> N
 
 
 def close_sweep(context: Context, rng: np.random.Generator, state: Expanded) -> None:
-    """Put the prior mean back. For the record, a block in the spike is faint."""
+    """Put the prior mean back. The indicators are set for the record alone."""
     add_multiple(1.0, state.prior_mean, context.position.coef)
     add_multiple(1.0, state.prior_mean, context.expectations.coef)
     for block in range(len(state.alpha)):
-        context.position.indicator[block] = IN if state.in_slab[block] else FAINT
+        context.position.indicator[block] = IN if state.in_slab[block] else IN_SPIKE
         context.expectations.is_in[block] = state.slab_chance[block]
 
 

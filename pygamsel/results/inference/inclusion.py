@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError
 from pygamsel.formula.parse.nodes import quote
+from pygamsel.results.inference.sizes import upper_limits
 from pygamsel.results.state.fit import Fit, not_given
 from pygamsel.results.state.solution import ABSENT, LINEAR, NONLINEAR, WHOLE, TermSolution, by_part
 from pygamsel.results.state.structure import Structure
@@ -52,6 +53,8 @@ def inclusion_table(fit: Fit) -> pd.DataFrame:
         "importance": fit.importance,
         "forced": np.array([not term.spec.selected for term in terms], bool),
         "p_effect": unknown if chances is None else chances[np.arange(len(terms)), shown],
+        "bayes_factor": unknown if solution.bayes_factor is None else solution.bayes_factor,
+        "at_most": upper_limits(fit),
     }
     return pd.DataFrame(columns, pd.Index([term.label for term in terms], name="term"))
 
@@ -59,6 +62,21 @@ def inclusion_table(fit: Fit) -> pd.DataFrame:
 def _is_whole(fit: Fit, t: int) -> bool:
     parts = fit.structure.terms[t].parts
     return fit.solution.block[t, WHOLE] != ABSENT or any(part.kind == "whole" for part in parts)
+
+
+def discoveries(fit: Fit, fdr: float) -> list[str]:
+    if not (isinstance(fdr, Real) and 0 < float(fdr) < 1):
+        raise GAMError(f"fdr must be a number between 0 and 1, not {fdr!r}.")
+    solution, terms = fit.solution, fit.structure.terms
+    # Without chains they are resampling frequencies, which say nothing of how many are false.
+    if solution.chains is None or solution.probability is None or solution.term_probability is None:
+        raise not_given(fit, "discoveries()", "posterior probabilities")
+    candidates = np.flatnonzero([term.spec.selected and term.size > 0 for term in terms])
+    borrows_line = [term.line_from is not None for term in terms]
+    chances = np.where(borrows_line, solution.probability[:, NONLINEAR], solution.term_probability)
+    ranked = candidates[np.argsort(-chances[candidates], kind="stable")]
+    false_shares = np.cumsum(1 - chances[ranked]) / np.arange(1, len(ranked) + 1)
+    return [terms[t].label for t in sorted(ranked[false_shares <= fdr])]
 
 
 def inclusion_sets(fit: Fit) -> pd.DataFrame:

@@ -21,11 +21,44 @@ class SelectionMembers:
             or a random effect; `linear` and `nonlinear` say which parts are in; `p_included`,
             `p_linear` and `p_nonlinear` are probabilities, NaN if the method has none; `edf` is
             the effective degrees of freedom; `importance` is the share in the variance of
-            the terms that are in its predictor; `forced` marks terms outside `sel()`; `p_effect`
-            is the probability of the verdict shown. Terms of a further formula or of a class are
-            labelled as in "scale ~ s(x)".
+            its predictor; `forced` marks terms outside `sel()`; `p_effect` is the probability of
+            the verdict shown. `bayes_factor` is the evidence that the data gave for the term, from
+            method "bayes". `at_most` is the upper 95% limit of its root mean square effect on the
+            predictor's scale, supposing that it has one, from any sampler. Terms of a further
+            formula or of a class are labelled as in "scale ~ s(x)".
         """
         return inclusion.inclusion_table(self._fit)
+
+    def discoveries(self, fdr: float = 0.05) -> list[str]:
+        """The most terms under `sel()` that can be claimed at this false discovery rate.
+
+        The mean of their probabilities of being zero is at most `fdr`. That holds for the list as
+        a whole: many certain terms can carry a doubtful one into it.
+
+        Parameters
+        ----------
+        fdr : float
+            The largest expected share of false ones, between 0 and 1.
+
+        Returns
+        -------
+        list of str
+            Labels, in the formula's order. Forced terms are never among them.
+
+        Raises
+        ------
+        GAMError
+            If the method gives no posterior probabilities.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pygamsel import gam
+        >>> a, b, c, noise = np.random.default_rng(0).normal(size=(4, 200))
+        >>> gam("y ~ sel(.)", {"a": a, "b": b, "c": c, "y": a - c + noise}).discoveries()
+        ['s(a)', 's(c)']
+        """
+        return inclusion.discoveries(self._fit, fdr)
 
     def inclusion_sets(self) -> pd.DataFrame:
         """Terms that stand in for each other: each is doubtful, but at least one is probably in.

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from pygamsel.families import (
     Huber,
@@ -23,6 +24,7 @@ from pygamsel.results.inference.hypotheses import two_sided
 from pygamsel.results.inference.inclusion import UNCERTAIN_BELOW, inclusion_table, random_effect_sds
 from pygamsel.results.inference.pairs import p_additive
 from pygamsel.results.inference.regression import aic, bic, df_model, df_resid
+from pygamsel.results.inference.sizes import SMALL, small_sizes
 from pygamsel.results.report.tables import (
     TableAtWidth,
     TextSummary,
@@ -32,7 +34,8 @@ from pygamsel.results.report.tables import (
 )
 from pygamsel.results.state.coefficients import check_alpha
 from pygamsel.results.state.fit import Fit
-from pygamsel.results.state.solution import LINEAR, NONLINEAR
+from pygamsel.results.state.inclusion_sets import COVERAGE
+from pygamsel.results.state.solution import LINEAR, NONLINEAR, by_part
 
 # column of the inclusion table: its heading and its format
 _TERM_COLUMNS = {
@@ -50,14 +53,16 @@ _SIGNIFICANT = 0.05
 
 def summarise(fit: Fit, alpha: float) -> TextSummary:
     check_alpha(alpha)
+    inclusion = inclusion_table(fit)
     tables = [
         _header(fit),
         _coefficients(fit, alpha),
         _cut_points(fit),
-        _terms(fit),
+        _terms(fit, inclusion),
         _random_effects(fit),
     ]
-    return TextSummary(equally_wide([table for table in tables if table is not None]), _notes(fit))
+    shown = equally_wide([table for table in tables if table is not None])
+    return TextSummary(shown, _notes(fit, inclusion))
 
 
 def _header(fit: Fit) -> TableAtWidth:
@@ -173,8 +178,7 @@ def _coefficients(fit: Fit, alpha: float) -> TableAtWidth | None:
     return partial(column_table, "", names, columns)
 
 
-def _terms(fit: Fit) -> TableAtWidth | None:
-    table = inclusion_table(fit)
+def _terms(fit: Fit, table: pd.DataFrame) -> TableAtWidth | None:
     if table.empty:
         return None
     columns = {"effect": table["effect"].tolist()}
@@ -183,6 +187,11 @@ def _terms(fit: Fit) -> TableAtWidth | None:
     for name, (heading, style) in _TERM_COLUMNS.items():
         if table[name].notna().any():
             columns[heading] = _formatted(table[name], style)
+    if table["bayes_factor"].notna().any():
+        columns["BF"] = [_bayes_factor(x) for x in table["bayes_factor"]]
+    if any(readings := _readings(fit, table)):
+        limits = table["at_most"].where(table["effect"] == "zero")
+        columns |= {"at most": _formatted(limits, ".3g"), "size": readings}
     if fit.tests:
         tests = [fit.tests.get(t) for t in range(len(table))]
         columns["test df"] = [f"{test.df:.2f}" if test else "" for test in tests]
@@ -196,6 +205,14 @@ def _terms(fit: Fit) -> TableAtWidth | None:
     return partial(column_table, "Term", table.index.tolist(), columns)
 
 
+def _readings(fit: Fit, table: pd.DataFrame) -> list[str]:
+    """For each term that is zero, whether the data show that it is small."""
+    if (small := small_sizes(fit)) is None:
+        return []
+    words = np.where(table["at_most"] < small[fit.structure.owners], "small", "cannot tell")
+    return list(np.where((table["effect"] == "zero") & table["at_most"].notna(), words, ""))
+
+
 def _random_effects(fit: Fit) -> TableAtWidth | None:
     if fit.solution.term_sd is None or (sds := random_effect_sds(fit).dropna()).empty:
         return None
@@ -204,9 +221,9 @@ def _random_effects(fit: Fit) -> TableAtWidth | None:
     return partial(column_table, "Random effect", sds.index.tolist(), columns)
 
 
-def _notes(fit: Fit) -> list[str]:
+def _notes(fit: Fit, table: pd.DataFrame) -> list[str]:
     terms, coefficients = fit.structure.terms, fit.coefficients
-    notes = _doubts(fit) + _screening(fit) + _disagreements(fit)
+    notes = _doubts(fit, table) + _evidence(fit, table) + _screening(fit) + _disagreements(fit)
     notes += list(dict.fromkeys(term.note for term in terms if term.note))
     notes += [f"The line of {x.label} is that of {x.line_from}." for x in terms if x.line_from]
     if aliased := [coefficients.names[i] for i in np.flatnonzero(np.isnan(coefficients.values))]:
@@ -242,7 +259,7 @@ def _screening(fit: Fit) -> list[str]:
     ]
 
 
-def _doubts(fit: Fit) -> list[str]:
+def _doubts(fit: Fit, table: pd.DataFrame) -> list[str]:
     notes = []
     for number, found in enumerate(fit.inclusion_sets or (), 1):
         labels = [fit.structure.terms[t].label for t in found.terms]
@@ -251,8 +268,41 @@ def _doubts(fit: Fit) -> list[str]:
             f" least one is in with probability {found.probability:.3f}, but the data cannot say"
             " which."
         )
-    if (inclusion_table(fit)["p_effect"] < UNCERTAIN_BELOW).any():
+    notes = notes or _joint_evidence(fit, table)
+    if (table["p_effect"] < UNCERTAIN_BELOW).any():
         notes.append(f"A verdict with ? is uncertain: its probability is under {UNCERTAIN_BELOW}.")
+    return notes
+
+
+def _joint_evidence(fit: Fit, table: pd.DataFrame) -> list[str]:
+    """Where no term under selection is sure, and yet the model without them all is improbable."""
+    solution, selected = fit.solution, ~table["forced"].to_numpy()
+    if solution.chains is None or not (table["p_included"][selected] < COVERAGE).all():
+        return []
+    states = np.concatenate(solution.chains.states)
+    counts = by_part(states, solution.block[selected], True, False).any(axis=2).sum(axis=1)
+    if (chance := np.mean(counts > 0)) < COVERAGE:
+        return []
+    return [
+        "No single term is sure, but some of them matter: at least one is in with probability"
+        f" {chance:.3f}, and about {counts.mean():.0f} of the {selected.sum()} are expected to be."
+    ]
+
+
+def _evidence(fit: Fit, table: pd.DataFrame) -> list[str]:
+    notes, small = [], small_sizes(fit)
+    if table["bayes_factor"].notna().any():
+        notes.append("BF is the Bayes factor: the evidence that the data gave for the term.")
+    if small is not None and any(_readings(fit, table)):
+        bound = f"{SMALL} on the link scale"
+        if fit.structure.family.link_has_units:
+            further = f", or {bound} of a further predictor" * (len(small) > 1)
+            bound = f"{small[0]:.3g}, a tenth of the noise{further}"
+        notes.append(
+            '"at most" is the 95% limit for the root mean square of an effect that a zero term may'
+            f" still have. It is shown to be small if that is under {bound}. Otherwise the data"
+            " cannot tell."
+        )
     return notes
 
 
@@ -287,6 +337,11 @@ def _number(value: float, decimals: int) -> str:
         return ""
     is_plain = value == 0 or 10.0 ** (1 - decimals) <= abs(value) < 10.0 ** (9 - decimals)
     return f"{value:z.{decimals}f}" if is_plain else f"{value:.2e}"
+
+
+def _bayes_factor(value: float) -> str:
+    """The chains cannot measure a larger one well."""
+    return ">100" if value > 100 else _formatted([value], ".2f" if value < 10 else ".0f")[0]
 
 
 def _statistic(value: float) -> str:

@@ -142,14 +142,18 @@ class FullFit:
 
     @cached_property
     def importance(self) -> np.ndarray:
-        """cov(f_j, f) / var(f), where f is the sum of the terms that are in its predictor."""
+        """cov(f_j, f) / var(f), where f is the sum of the terms in its predictor.
+
+        A posterior mean averages over models, so there the terms that are out count too.
+        """
         return np.sum([self._importance(k) for k in range(self.structure.n_predictors)], axis=0)
 
     def _importance(self, predictor: int) -> np.ndarray:
         design, structure, solution = self.compiled.design, self.structure, self.solution
         weights, shares = design.response.weights, np.zeros(len(structure.terms))
         own = structure.terms_of(predictor)
-        chosen = [t for t in own if structure.terms[t].size and solution.included[t].any()]
+        counts = solution.included.any(axis=1) | (solution.chains is not None)
+        chosen = [t for t in own if structure.terms[t].size and counts[t]]
 
         def effect(t: int) -> np.ndarray:
             return structure.terms[t].effect(design.values, solution.coef[structure.span(t)])

@@ -41,6 +41,8 @@ class TermSolution:
     facts: dict[str, str]
     notes: tuple[str, ...]
     free: Uncertainty | None = None  # of a general family's constants, jointly with `coef`
+    bayes_factor: np.ndarray | None = None  # a term
+    noise_sd: np.ndarray | None = None  # a predictor
 
 
 def by_part(of_blocks: np.ndarray, block: np.ndarray, fixed: float, absent: float) -> np.ndarray:
@@ -82,6 +84,8 @@ def term_solution(
         facts=estimate.facts,
         notes=estimate.notes,
         free=_free_uncertainty(estimate),
+        bayes_factor=estimate.bayes_factor,
+        noise_sd=estimate.noise_sd,
     )
 
 

@@ -47,7 +47,7 @@ from pygamsel.terms.smooths.surface import SurfaceBasis
 from pygamsel.terms.smooths.tensor import TensorBasis
 from pygamsel.terms.term import Directions, Part, Slopes, Term
 
-VERSION = 4
+VERSION = 5
 # By tag: each field that version 3 added, as a file of version 2 would have written it
 _ADDED_IN_3: dict[str, dict[str, Any]] = {
     "structure": {"formulas": [], "term_predictors": [], "correlation": None},
@@ -80,11 +80,18 @@ def _from_version_3(document: dict[str, Any], arrays: list[np.ndarray]) -> dict[
     return document
 
 
+def _from_version_4(document: dict[str, Any], arrays: list[np.ndarray]) -> dict[str, Any]:
+    solution = document["model"]["fields"]["solution"]
+    solution["fields"] |= {"bayes_factor": None, "noise_sd": None}
+    return document
+
+
 # By the version that it reads: from a document to the next version's. It may append arrays.
 MIGRATIONS: dict[int, Callable[[dict[str, Any], list[np.ndarray]], dict[str, Any]]] = {
     1: _from_version_1,
     2: _from_version_2,
     3: _from_version_3,
+    4: _from_version_4,
 }
 
 _PAIRED = "link estimated is_modelled"
@@ -163,7 +170,7 @@ TYPES = {
     "solution": StoredType(
         TermSolution,
         "method coef scale block included probability term_probability term_edf term_sd edf"
-        " chains df_posterior converged facts notes free",
+        " chains df_posterior converged facts notes free bayes_factor noise_sd",
     ),
     "coefficients": StoredType(Coefficients, "names term values uncertainty"),
     "statistics": StoredType(

@@ -107,9 +107,12 @@ def _check_solution(fit: CompactFit) -> None:
     _check_array(what, solution.included, count, len(KINDS), kinds="b")
     if solution.probability is not None:
         _check_array(what, solution.probability, count, len(KINDS))
-    for column in (solution.term_probability, solution.term_edf, solution.term_sd):
+    by_term = solution.term_probability, solution.bayes_factor, solution.term_edf, solution.term_sd
+    for column in by_term:
         if column is not None:
             _check_array(what, column, count)
+    if solution.noise_sd is not None:
+        _check_array(what, solution.noise_sd, fit.structure.n_predictors)
     _check_indices(what, solution.df_posterior, 0, count)
     for table in solution.df_posterior.values():
         _check_array(what, table, 2, None)

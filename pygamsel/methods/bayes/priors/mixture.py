@@ -17,7 +17,7 @@ from pygamsel.methods.bayes.priors.prior import Prior
 FIXED, PLAIN, SMOOTH, RANDOM = range(4)
 # The size of the fixed block: in effect flat for least squares. Under a link it is some standard
 # deviations of the response, which keeps separated rows finite.
-_VAGUE_OVER_TOP, _VAGUE_SDS, _LEAST_VAGUE = 1000, 5, 2.5
+_FLAT, _VAGUE_SDS, _LEAST_VAGUE = 1e8, 5, 2.5
 _FURTHER_VAGUE_SD = 5.0  # for the fixed block of a further predictor, on its link scale
 _ROUGHER = 0.1  # than the cubic spline, whose k-th entry falls as (k + 1/2)^-4
 _UNSEEN = 1e-12  # of the first entry of a spectrum: a direction that the rows do not identify
@@ -34,7 +34,6 @@ class Slab:
     laws: np.ndarray  # laws x sizes: each a distribution of sizes, up to a factor
     law_weights: np.ndarray  # one law holds for all the slab's blocks, which ties their sizes
     powers: Sequence[float] = (1.0,)  # of the block's spectrum: how fast roughness is damped
-    power_prior: Sequence[float] = (1.0,)  # Dirichlet, for their shared weights
 
     @classmethod
     def independent(cls, sizes: np.ndarray, weights: np.ndarray) -> Slab:
@@ -53,7 +52,6 @@ def nested_blocks(blocks: Sequence[Block]) -> list[int]:
 
 def lay_out(
     approximation: Approximation,
-    top: float,
     slabs: Sequence[Slab],
     pool_of_block: Sequence[int] | np.ndarray,
     pools: Sequence[Pool],
@@ -67,8 +65,6 @@ def lay_out(
     ----------
     approximation : Approximation
         Gives the design, and the noise in which sizes are measured.
-    top : float
-        The largest size in use.
     slabs, slab_of_block
         The slabs from number 1 on, and each block's. By default they are PLAIN, SMOOTH and RANDOM.
     pool_of_block, pools
@@ -80,11 +76,7 @@ def lay_out(
     """
     design, squares = approximation.design, approximation.squares
     blocks, relative_sd = design.blocks, approximation.response_sd / approximation.noise_sd
-    vague = (
-        _VAGUE_OVER_TOP * top * approximation.units.cancellation
-        if squares
-        else max(_VAGUE_SDS * relative_sd, _LEAST_VAGUE)
-    )
+    vague = _FLAT if squares else max(_VAGUE_SDS * relative_sd, _LEAST_VAGUE)
     slabs = [Slab.independent(np.array([vague]), np.ones(1)), *slabs]
     slab = np.array(list(map(usual_slab, blocks)) if slab_of_block is None else slab_of_block)
     column_sd = np.ones((max(len(x.powers) for x in slabs), design.size))
@@ -108,18 +100,14 @@ def lay_out(
         pool=pool,
         is_random_effect=is_random_effect,
         off_grid=is_random_effect.copy(),
-        faint_variance=np.zeros(len(blocks)),
         n_sizes=np.array([len(x.sizes) for x in slabs]),
         n_powers=np.array([len(x.powers) for x in slabs]),
         size_variances=_padded([x.sizes**2 for x in slabs], 1.0),
         size_log_weights=_padded([_log_shares(x.laws) for x in slabs], 0.0),
         law_log_weights=_padded([_log_shares(x.law_weights) for x in slabs], -np.inf),
-        power_dirichlet=_padded([np.array(x.power_prior, float) for x in slabs], 0.0),
         fixed_inclusion=np.array([np.nan if isinstance(x, tuple) else x for x in pools], float),
         inclusion_beta=np.array([x if isinstance(x, tuple) else (1, 1) for x in pools], float),
         inclusion_ceiling=np.ones(len(pools)),
-        faint_beta=(1.0, 1.0),
-        faint_ceiling=1.0,
         noise_shape=design.n / 2,
         # Jeffreys' prior, but for a floor that keeps the variance above rounding error
         noise_rate=1e-11 * squares.total if squares else 0.0,

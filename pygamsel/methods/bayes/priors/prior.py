@@ -12,8 +12,6 @@ pair is one *component* of a finite mixture, numbered j * n_sizes + i. That mixt
 A *law* is one candidate distribution for the sizes. All blocks of a slab follow the same law, which
 is drawn too, and so they learn their typical size from each other.
 
-A block that is not in is zero, or *faint*: normal with a fixed variance too small to demonstrate.
-
 A *unit* is updated in one step: a single block, or a line and the curve that needs it.
 """
 
@@ -35,7 +33,6 @@ class Prior(NamedTuple):
     pool: np.ndarray  # blocks of one pool share their probability of being in
     is_random_effect: np.ndarray
     off_grid: np.ndarray  # the variance is continuous: a grid point times a factor of its own
-    faint_variance: np.ndarray  # in place of the size's if it is faint; 0 if it cannot be
 
     # Slabs
     n_sizes: np.ndarray
@@ -43,15 +40,11 @@ class Prior(NamedTuple):
     size_variances: np.ndarray  # x sizes, evenly spaced in the logarithm
     size_log_weights: np.ndarray  # x laws x sizes: the sizes' distribution under each law
     law_log_weights: np.ndarray  # x laws: which of them holds, for all the slab's blocks at once
-    power_dirichlet: np.ndarray  # x powers: the prior for their weights
 
     # Pools
     fixed_inclusion: np.ndarray  # the probability of being in; NaN where it is learnt
     inclusion_beta: np.ndarray  # x 2: its beta prior, where it is learnt
     inclusion_ceiling: np.ndarray  # at which that prior is cut off
-
-    faint_beta: tuple[float, float]  # the prior for the faint share of the blocks that are not in
-    faint_ceiling: float  # at which that is cut off
 
     # Least squares: the inverse gamma law of the noise variance, with n / 2 added to its shape
     noise_shape: float
@@ -62,3 +55,8 @@ class Prior(NamedTuple):
     dispersion_place: int  # among the likelihood's parameters
     dispersion_floor: float
     dispersion_median: float
+
+    @property
+    def nested(self) -> np.ndarray:
+        """The blocks that follow another of their unit."""
+        return np.setdiff1d(np.arange(len(self.slab)), self.unit_starts)

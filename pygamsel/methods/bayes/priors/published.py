@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from pygamsel.design import Block, Design
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.sampling.approximation import Approximation
-from pygamsel.fitting.sampling.sizes import size_grid
+from pygamsel.fitting.sampling.sizes import LARGEST_SIZE, size_grid
 from pygamsel.fitting.uncertainty import Draws
 from pygamsel.methods.bayes.priors.mixture import (
     PriorInclusion,
@@ -26,26 +26,22 @@ EVEN = [0.5]  # one pool, with a probability fixed at a half
 INVERSE_GAMMA = 0.5, 0.05  # shape and scale, for a squared size
 
 
-def cottet(approximation: Approximation, top: float, inclusion: PriorInclusion) -> Prior:
+def cottet(approximation: Approximation, inclusion: PriorInclusion) -> Prior:
     """A curve only with its line; a uniform prior for each probability makes it a half."""
     shape, scale = INVERSE_GAMMA
-    return _alike(
-        approximation, top, lambda x: x ** (-2 * shape) * np.exp(-scale / x**2), inclusion
-    )
+    return _alike(approximation, lambda x: x ** (-2 * shape) * np.exp(-scale / x**2), inclusion)
 
 
-def panagiotelis(approximation: Approximation, top: float, inclusion: PriorInclusion) -> Prior:
+def panagiotelis(approximation: Approximation, inclusion: PriorInclusion) -> Prior:
     """An indicator for every part, and all numbers of parts equally probable."""
-    sizes, pools = _sizes(approximation, top), [0] * len(approximation.design.blocks)
+    sizes, pools = _sizes(approximation), [0] * len(approximation.design.blocks)
     slabs = [Slab.independent(sizes, half_cauchy(sizes))] * 3
-    return lay_out(approximation, top, slabs, pools, [(1, 1)], inclusion, [])
+    return lay_out(approximation, slabs, pools, [(1, 1)], inclusion, [])
 
 
-def reich(
-    approximation: Approximation, top: float, inclusion: PriorInclusion, rate: float
-) -> Prior:
+def reich(approximation: Approximation, inclusion: PriorInclusion, rate: float) -> Prior:
     """Half-Cauchy sizes, scaled so that an idle part has a Bayes factor above 1 at this rate."""
-    design, sizes = approximation.design, _sizes(approximation, top)
+    design, sizes = approximation.design, _sizes(approximation)
     blocks, scales = design.blocks, {}
     keys = [(block.penalized, block.indexed, block.size) for block in blocks[1:]]
     for key, block in zip(keys, blocks[1:], strict=True):
@@ -54,14 +50,14 @@ def reich(
     slabs = [Slab.independent(sizes, half_cauchy(sizes, scale)) for scale in scales.values()]
     slab_of_block = [0] + [1 + list(scales).index(key) for key in keys]
     pools, nested = [0] * len(blocks), nested_blocks(blocks)
-    return lay_out(approximation, top, slabs, pools, EVEN, inclusion, nested, slab_of_block)
+    return lay_out(approximation, slabs, pools, EVEN, inclusion, nested, slab_of_block)
 
 
-def yau_pilot(approximation: Approximation, top: float) -> Prior:
+def yau_pilot(approximation: Approximation) -> Prior:
     """Everything is in, with a flat prior for the logarithm of its size."""
-    sizes, pools = _sizes(approximation, top), [0] * len(approximation.design.blocks)
+    sizes, pools = _sizes(approximation), [0] * len(approximation.design.blocks)
     slabs = [Slab.independent(sizes, np.ones(len(sizes)))] * 3
-    return lay_out(approximation, top, slabs, pools, [1.0], None, [])
+    return lay_out(approximation, slabs, pools, [1.0], None, [])
 
 
 def pilot_sizes(design: Design, pilot: Estimate) -> np.ndarray:
@@ -74,11 +70,9 @@ def pilot_sizes(design: Design, pilot: Estimate) -> np.ndarray:
     return np.column_stack([np.median(logs, axis=1), logs.var(axis=1)])
 
 
-def yau(
-    approximation: Approximation, top: float, inclusion: PriorInclusion, pilot: np.ndarray
-) -> Prior:
+def yau(approximation: Approximation, inclusion: PriorInclusion, pilot: np.ndarray) -> Prior:
     """Each log size is normal about the pilot's, with n times its variance: one row's worth."""
-    design, sizes = approximation.design, _sizes(approximation, top)
+    design, sizes = approximation.design, _sizes(approximation)
     logs, blocks = np.log(sizes * approximation.noise_sd), design.blocks
     slabs = [
         Slab.independent(
@@ -88,27 +82,25 @@ def yau(
     ]
     pools, slab_of_block = [0] * len(blocks), range(len(blocks))
     return lay_out(
-        approximation, top, slabs, pools, EVEN, inclusion, nested_blocks(blocks), slab_of_block
+        approximation, slabs, pools, EVEN, inclusion, nested_blocks(blocks), slab_of_block
     )
 
 
-def _sizes(approximation: Approximation, top: float) -> np.ndarray:
+def _sizes(approximation: Approximation) -> np.ndarray:
+    top = LARGEST_SIZE
     if approximation.squares is None:  # or the chains follow a model that separates the rows
         top = max(2 * approximation.response_sd / approximation.noise_sd, 1.0)
-    return size_grid(0.5 / np.sqrt(approximation.design.n), top * approximation.units.cancellation)
+    return size_grid(0.5 / np.sqrt(approximation.design.n), top)
 
 
 def _alike(
     approximation: Approximation,
-    top: float,
     weight: Callable[[np.ndarray], np.ndarray],
     inclusion: PriorInclusion,
 ) -> Prior:
-    sizes, blocks = _sizes(approximation, top), approximation.design.blocks
+    sizes, blocks = _sizes(approximation), approximation.design.blocks
     slabs = [Slab.independent(sizes, weight(sizes))] * 3
-    return lay_out(
-        approximation, top, slabs, [0] * len(blocks), EVEN, inclusion, nested_blocks(blocks)
-    )
+    return lay_out(approximation, slabs, [0] * len(blocks), EVEN, inclusion, nested_blocks(blocks))
 
 
 def _scale_for_rate(block: Block, n: int, sizes: np.ndarray, rate: float) -> float:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygamsel.methods.bayes.state import FAINT, IN, OUT, Context, Position
-from pygamsel.methods.bayes.updates.proposal import faint_chance, propose_component
+from pygamsel.methods.bayes.state import IN, OUT, Context, Position
+from pygamsel.methods.bayes.updates.proposal import propose_component
 from pygamsel.numerics.jit import ieee, inner
 from pygamsel.numerics.variates import draw_index
 
@@ -70,7 +70,7 @@ def _draw_from_prior(
         slab = prior.slab[block]
         n_sizes, weights = prior.n_sizes[slab], context.hyper.component_weights[slab]
         component = draw_index(weights, n_sizes * prior.n_powers[slab], rng.random())
-        indicator = IN if is_in else FAINT if rng.random() < faint_chance(context, block) else OUT
+        indicator = IN if is_in else OUT
         propose_component(context, block, indicator, component % n_sizes, component // n_sizes)
 
 
@@ -80,7 +80,6 @@ def _chance(context: Context, unit: int, at: Position) -> float:
     prior, chance, is_allowed = context.prior, 1.0, True
     for block in range(prior.unit_starts[unit], prior.unit_starts[unit + 1]):
         inclusion = context.hyper.inclusion[prior.pool[block]] if is_allowed else 0.0
-        is_allowed, faint = at.indicator[block] == IN, faint_chance(context, block)
-        otherwise = faint if at.indicator[block] == FAINT else 1 - faint
-        chance *= inclusion if is_allowed else (1 - inclusion) * otherwise
+        is_allowed = at.indicator[block] == IN
+        chance *= inclusion if is_allowed else 1 - inclusion
     return chance

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygamsel.methods.bayes.state import FAINT, IN, OUT, Context
+from pygamsel.methods.bayes.state import IN, Context
 from pygamsel.numerics.columns import add_multiple, copy, fill
 from pygamsel.numerics.elementary import exp
 from pygamsel.numerics.jit import inner, window
@@ -24,8 +24,7 @@ def update_hyperparameters(context: Context, rng: np.random.Generator) -> None:
 def _update_inclusion(context: Context, rng: np.random.Generator) -> None:
     """A pool's probability is Beta(a + blocks in, b + blocks not in), below its ceiling.
 
-    A curve whose line is not in had no choice, and is not counted. The faint share is likewise
-    Beta(a + faint blocks, b + zero blocks that could be faint).
+    A curve whose line is not in had no choice, and is not counted.
     """
     prior, indicator, counts = (
         context.prior,
@@ -37,19 +36,12 @@ def _update_inclusion(context: Context, rng: np.random.Generator) -> None:
             prior.inclusion_beta[pool, 0],
             prior.inclusion_beta[pool, 1],
         )
-    (faint, zero), could_be_faint = prior.faint_beta, False
     for unit in range(len(prior.unit_starts) - 1):
         for block in range(prior.unit_starts[unit], prior.unit_starts[unit + 1]):
-            could_be_faint |= prior.faint_variance[block] > 0
             if indicator[block] != IN:
                 counts[prior.pool[block], 1] += 1
-                faint += indicator[block] == FAINT
-                zero += indicator[block] == OUT and prior.faint_variance[block] > 0
                 break
             counts[prior.pool[block], 0] += 1
-    if could_be_faint:
-        share = draw_truncated_beta(faint, zero, prior.faint_ceiling, rng)
-        context.hyper.faint_share[0] = min(share, _NEARLY_ONE)
     for pool in range(len(counts)):
         chance, ceiling = prior.fixed_inclusion[pool], prior.inclusion_ceiling[pool]
         if chance != chance:  # NaN: it is learnt
@@ -63,7 +55,7 @@ def _update_component_weights(context: Context, slab: int, rng: np.random.Genera
     """A component's weight is its size's under one law, times its power's.
 
     The law is drawn in proportion to its prior weight times the probability that it gives the
-    blocks' sizes. The powers' weights are Dirichlet(prior + blocks with each power).
+    blocks' sizes. The powers' weights are Dirichlet(1 + blocks with each power).
     """
     prior, position, counts = context.prior, context.position, context.work.counts
     n_sizes, n_powers, by_power = prior.n_sizes[slab], prior.n_powers[slab], counts.by_power
@@ -93,8 +85,7 @@ def _update_component_weights(context: Context, slab: int, rng: np.random.Genera
     for size_index in range(n_sizes):
         by_size[size_index] = exp(log_weights[size_index])
     for power in range(n_powers):
-        shape = by_power[power] + prior.power_dirichlet[slab, power]
-        by_power[power] = draw_gamma(shape, rng) if n_powers > 1 else 1.0
+        by_power[power] = draw_gamma(1 + by_power[power], rng) if n_powers > 1 else 1.0
         total += by_power[power]
     for power in range(n_powers):
         weights = window(

@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygamsel.methods.bayes.state import FAINT, OUT, Context, Position
+from pygamsel.methods.bayes.state import OUT, Context, Position
 from pygamsel.numerics.columns import (
     Columns,
     add_multiple,
@@ -42,12 +42,6 @@ def variance_at(context: Context, block: int, size_index: int) -> float:
 
 
 @inner
-def faint_chance(context: Context, block: int) -> float:
-    """The prior probability that a block is faint, given that it is not in."""
-    return context.hyper.faint_share[0] if context.prior.faint_variance[block] > 0 else 0.0
-
-
-@inner
 def propose_component(
     context: Context, block: int, indicator: int, size_index: int, power_index: int
 ) -> None:
@@ -56,8 +50,6 @@ def propose_component(
     proposal.indicator[block], proposal.size_index[block] = indicator, size_index
     proposal.power_index[block] = power_index
     proposal.variance[block] = variance_at(context, block, size_index)
-    if indicator == FAINT and context.prior.faint_variance[block] > 0:
-        proposal.variance[block] = context.prior.faint_variance[block]
 
 
 @inner

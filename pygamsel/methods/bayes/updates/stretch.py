@@ -73,7 +73,7 @@ def _log_prior(context: Context, factor: float) -> float:
         if position.indicator[block] == OUT:
             continue
         total += (starts[block + 1] - starts[block]) * ieee.log(factor)
-        if position.indicator[block] != IN or prior.off_grid[block]:
+        if prior.off_grid[block]:
             total -= 0.5 * factor**2 * space.squares[block] / position.variance[block]
             continue
         slab, mixed = prior.slab[block], space.mixed

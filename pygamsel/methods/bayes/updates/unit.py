@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.curvature import Curvature
-from pygamsel.methods.bayes.state import FAINT, IN, OUT, Context, Position
+from pygamsel.methods.bayes.state import IN, OUT, Context, Position
 from pygamsel.methods.bayes.updates.proposal import (
     accept,
     evaluate_proposal,
-    faint_chance,
     in_turn,
     model_asymmetry,
     propose_component,
@@ -57,13 +56,12 @@ def _update_unit(context: Context, blocks: np.ndarray, rng: np.random.Generator)
     is_loose = context.visits.loose_share > 0 and rng.random() < context.visits.loose_share
     curvature = context.loose_curvature if is_loose else context.curvature
     context.visits.is_loose[0] = is_loose
-    log_evidence, first_in, first_faint, both_in = _weigh_unit(context, curvature, blocks, position)
-    # One uniform number decides: from 0 up come both in, the first alone, neither, and faint.
+    log_evidence, first_in, both_in = _weigh_unit(context, curvature, blocks, position)
+    # One uniform number decides: from 0 up come both in, the first alone, and neither.
     uniform = rng.random()
     for slot in range(len(blocks)):
         chance = both_in if slot else first_in
-        is_faint = slot == 0 and uniform > 1 - first_faint
-        indicator = IN if uniform < chance else FAINT if is_faint else OUT
+        indicator = IN if uniform < chance else OUT
         _draw_block(context, curvature, blocks[slot], slot, indicator, rng)
         context.expectations.is_in[blocks[slot]] = chance
     if position.indicator[blocks[0]] == OUT and proposal.indicator[blocks[0]] == OUT:
@@ -82,43 +80,33 @@ def _update_unit(context: Context, blocks: np.ndarray, rng: np.random.Generator)
 @inner
 def _weigh_unit(
     context: Context, curvature: Curvature, blocks: np.ndarray, at: Position
-) -> tuple[float, float, float, float]:
-    """Under the quadratic model around `at`: log Z, and three posterior probabilities.
+) -> tuple[float, float, float]:
+    """Under the quadratic model around `at`: log Z, and two posterior probabilities.
 
-    They are that the first block is in, that it is faint, and that both blocks are in. Let B be a
-    Bayes factor against zero, p a prior probability of being in, and f that of being faint given
-    that the block is not in. Then
+    They are that the first block is in, and that both blocks are. Let B be a Bayes factor against
+    zero, and p a prior probability of being in. Then
 
-        Z = (1 - p1) (1 - f + f B_faint) + p1 B1 (1 - p2 + p2 B2),
+        Z = 1 - p1 + p1 B1 (1 - p2 + p2 B2),
 
     which is evaluated from the inside out. A curve is orthogonal to its line, so the two factorise.
     """
-    log_evidence = chance = inner_chance = faint_if_not_in = 0.0
+    log_evidence = chance = inner_chance = 0.0
     for slot in range(len(blocks) - 1, -1, -1):
         block, inner_chance, chance = blocks[slot], chance, 1.0
         log_evidence += _weigh_block(context, curvature, block, slot, at)
-        inclusion, faint = (
-            context.hyper.inclusion[context.prior.pool[block]],
-            faint_chance(context, block),
-        )
+        inclusion = context.hyper.inclusion[context.prior.pool[block]]
         if inclusion < 1:
-            log_not_in = 0.0
-            if faint > 0:
-                log_faint = _log_bayes_factor(
-                    context, curvature, block, ZERO, context.prior.faint_variance[block]
-                )
-                log_not_in, faint_if_not_in = _mix(faint, log_faint, 0.0)
-            log_evidence, chance = _mix(inclusion, log_evidence, log_not_in)
-    return log_evidence, chance, (1 - chance) * faint_if_not_in, chance * inner_chance
+            log_evidence, chance = _against_zero(inclusion, log_evidence)
+    return log_evidence, chance, chance * inner_chance
 
 
 @inner
-def _mix(weight: float, log_first: float, log_second: float) -> tuple[float, float]:
-    """log(weight * first + (1 - weight) * second), and the first term's share in that sum."""
-    lesser = ieee.exp(-abs(log_first - log_second))
-    first, second = (1.0, lesser) if log_first > log_second else (lesser, 1.0)
-    total = weight * first + (1 - weight) * second
-    return max(log_first, log_second) + ieee.log(total), weight * first / total
+def _against_zero(inclusion: float, log_factor: float) -> tuple[float, float]:
+    """log(p B + 1 - p), and the first term's share in that sum."""
+    lesser = ieee.exp(-abs(log_factor))
+    slab, zero = (1.0, lesser) if log_factor > 0 else (lesser, 1.0)
+    total = inclusion * slab + (1 - inclusion) * zero
+    return max(log_factor, 0.0) + ieee.log(total), inclusion * slab / total
 
 
 @inner
