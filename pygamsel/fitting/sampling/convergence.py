@@ -14,7 +14,6 @@ AIMED_RHAT = 1.02  # beside a `target_ess`
 # Without one: the Monte Carlo standard error of any probability, and the effective sample size of
 # the coefficients on average, at which their Monte Carlo variance is 0.5% of the posterior's
 PROBABILITY_ERROR, TYPICAL_ESS = 0.04, 200
-_NEARLY_SHORT = 0.7
 _NO_BLOCK = -1
 DISPERSION = "the dispersion"  # the name of its series
 
@@ -89,7 +88,7 @@ class Convergence:
     @property
     def slowness(self) -> np.ndarray:
         """For each block that holds the run up, the sweeps for one effective draw; else 0."""
-        times = (self._default_shortfalls() > _NEARLY_SHORT) * self.sweeps / self.diagnostics.ess
+        times = (self._default_shortfalls() > 1) * self.sweeps / self.diagnostics.ess
         out = np.zeros(self.n_blocks + 1)
         np.maximum.at(out, self.blocks, times)
         return out[:_NO_BLOCK]

@@ -23,12 +23,10 @@ from pygamsel.fitting.sampling.record import Record
 from pygamsel.fitting.sampling.summary import judge, summarise
 
 # The default of max_sweeps: what a chain's work allows, within limits unless a sweep is costly
-_WORK_A_CHAIN, _FEWEST_SWEEPS, _MOST_SWEEPS, _COSTLY_SWEEP = 4e10, 1000, 32_000, 1e8
-# Chains grow by their shortfall, with a margin. If that is slight, the draws so far are kept.
-_MARGIN, _SLIGHT_SHORTFALL = 1.15, 4
-_LEAST_GROWTH, _MOST_PROLONGING, _MOST_GROWTH = 1.2, 1.4, 2.5
+_WORK_A_CHAIN, _FEWEST_SWEEPS, _MOST_SWEEPS, _COSTLY_SWEEP = 5e10, 1000, 32_000, 1e8
+# Chains that are short by a smaller factor keep their draws and go on. Others begin a longer round.
+_SLIGHT_SHORTFALL, _PROLONGING, _GROWTH = 4, 0.25, 2
 _SETTLING_SWEEPS = 30  # where a new kind of step has come in
-_NEARLY_THERE = 2  # chains that are short by less than this may pass the default limit by as much
 _HOPELESS = 3  # times the limit: chains that would need more stop from a tenth of it on
 
 
@@ -117,27 +115,24 @@ class SamplingMethod(Method):
                 convergence, sweeps = judge(sampler, chains), chains[0].record.sweeps
                 most = self._lengths(sampler)[1]  # since a sweep may have become dearer
                 shortfall, limit = convergence.shortfall(self.target_ess), most * draws
-                if shortfall < _NEARLY_THERE and not (self.sweeps or self.max_sweeps):
-                    limit *= _NEARLY_THERE
                 is_hopeless = (
                     sweeps > max(2 * draws, limit / 10) and sweeps * shortfall > _HOPELESS * limit
                 )
                 if shortfall <= 1 or sweeps >= limit or (is_hopeless and not self.max_sweeps):
                     break
-                growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
                 if is_far := shortfall > _SLIGHT_SHORTFALL or not sampler.joins_rounds:
                     sampler.retune(chains)
                 is_new = not convergence.waits_on_dispersion and sampler.attend(
                     chains, convergence.slowness, is_far
                 )
-                if is_new and is_far:
-                    chains, growth = advance(chains, 1, _SETTLING_SWEEPS), 1.0
-                if is_far:
-                    thin = min(math.ceil(sweeps * growth / draws), self._lengths(sampler)[1])
-                    chains = advance(chains, draws, thin)
-                else:
-                    more = min(round(sweeps * (min(growth, _MOST_PROLONGING) - 1)), limit - sweeps)
+                if not is_far:
+                    more = min(round(_PROLONGING * sweeps), limit - sweeps)
                     chains = _prolonged(chains, advance, more, draws)
+                    continue
+                if is_new:
+                    chains = advance(chains, 1, _SETTLING_SWEEPS)
+                wanted = math.ceil(sweeps * (1 if is_new else _GROWTH) / draws)
+                chains = advance(chains, draws, min(wanted, self._lengths(sampler)[1]))
         if not convergence.has_passed:
             _warn_unconverged(convergence, sweeps)
         return sampler.finish(summarise(sampler, chains, convergence), chains)

@@ -13,14 +13,12 @@ from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.fitting.sampling.approximation import MAX_GRAM_COLUMNS, Approximation
 from pygamsel.fitting.sampling.chains import Chain, average
 from pygamsel.fitting.sampling.dispersion import is_drawn
-from pygamsel.fitting.sampling.summarised import Summarised
-from pygamsel.fitting.sampling.surrogate import MANY_ROWS
+from pygamsel.fitting.sampling.summarised import CLOSE_REMAINDER, Summarised
 from pygamsel.fitting.solvers.workspace import prefers_rows
 
 _FAR_VALUES = 1e3  # an inflation beyond which cross-products lose a line to rounding
-_DRAWS, _DRAWS_ON_MANY_ROWS = 48, 24  # that show the remainder
+_DRAWS = 40  # that show the remainder
 _HALVINGS = 6
-_CLOSE = 0.7  # the sd of a remainder
 _SETTLED = 2.0  # a squared move of the centre, in standard errors, for each degree of freedom
 
 
@@ -53,7 +51,7 @@ def frozen_at(
     """With weights from the design's coefficients `centre`. Without chains it is a pilot."""
     design = old.design
     draws = np.concatenate([np.zeros((0, design.size)), *(x.record.coef for x in chains)])
-    count = min(len(draws), _DRAWS_ON_MANY_ROWS if design.n > MANY_ROWS else _DRAWS)
+    count = min(len(draws), _DRAWS)
     draws = old.to_design(draws[np.linspace(0, len(draws) - 1, count).astype(np.int64)])
     if isinstance(old, Summarised):
         return old.around(centre, draws, nested, on_sample)
@@ -103,7 +101,9 @@ def is_good_enough(approximation: Approximation) -> bool:
     """Whether weights that were frozen from a pilot's draws can stay."""
     assert isinstance(approximation, Summarised)
     family = approximation.family
-    return approximation.remainder_sd < _CLOSE and not (is_drawn(family) or family.is_general)
+    return approximation.remainder_sd < CLOSE_REMAINDER and not (
+        is_drawn(family) or family.is_general
+    )
 
 
 def rescaled(

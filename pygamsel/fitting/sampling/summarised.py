@@ -21,7 +21,7 @@ from pygamsel.numerics.binned import Binned
 from pygamsel.numerics.likelihood import Likelihood
 
 _LARGE_EFFECT = 0.5  # a root mean square, over the range in which a row bends
-_GUIDING_REMAINDER = 1.5  # the sd up to which joint draws from the quadratic are worth trying
+CLOSE_REMAINDER = 1.0  # its sd, up to which the quadratic is a good guide to the likelihood
 
 
 class AllRows(NamedTuple):
@@ -109,7 +109,7 @@ class Summarised(Approximation):
         return self.at_origin(self.exact)
 
     def quadratic(self) -> Quadratic | None:
-        return self.total if self.remainder_sd < _GUIDING_REMAINDER else None
+        return self.total if self.remainder_sd < CLOSE_REMAINDER else None
 
     def cross(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         assert self.total is not None

@@ -21,12 +21,10 @@ from pygamsel.fitting.sampling.expansion import POOR_ROW, Expansion
 # From so many rows on, a remainder is left uncorrected if its standard deviation is below this.
 # To first order, no mean then moves by more than that many of its own standard deviations.
 MANY_ROWS, NEGLIGIBLE_REMAINDER = 50_000, 0.1
-_UNSEEN_TAILS = 2.5  # the remainder's spread counts so many times, for tails that few draws miss
-_SWEEPS_A_DRAW = 2.5  # about, for an independent one, were all accepted
-_MOST_REPEATS = 8
-_FEWEST_EXACT = 48  # if any, since a few more cost next to nothing
+_SWEEPS_A_DRAW = 2  # about, for an independent one, were all accepted
+_MOST_REPEATS = 10
 # Nanoseconds, roughly: a sweep's for each column; an entry of a matrix; a row's likelihood
-COLUMN_COST, ENTRY_COST, _ROW_COST, _LOOKUP_COST = 70.0, 0.12, 4.0, 0.8
+COLUMN_COST, ENTRY_COST, _ROW_COST, _LOOKUP_COST = 70.0, 0.1, 4.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -54,9 +52,9 @@ def plan(design: Design, expansion: Expansion, active: np.ndarray) -> Plan:
         MAX_ENTRIES // (10 * max(design.dense_size, 1)),
     )
     least = min(int(np.sum(expansion.poor_rows.poorness > POOR_ROW)), most)
-    counts = [least and min(max(least, _FEWEST_EXACT), most)]
+    counts = [least]
     while counts[-1] < most:
-        counts.append(min(max(2 * counts[-1], _FEWEST_EXACT), most))
+        counts.append(min(max(2 * counts[-1], 1), most))
     kept_exact = np.cumsum([x.sum(axis=1) for x in np.split(remainders, counts, axis=1)[:-1]], 0)
     spreads = (expansion.remainder - kept_exact).std(axis=1)
 
@@ -91,7 +89,7 @@ def may_go_uncorrected(design: Design) -> bool:
 
 def _cost_of_a_draw(option: Plan) -> float:
     """A normal remainder of sd s is accepted with probability 2 Phi(-s / sqrt 2)."""
-    accepted = 2 * ndtr(-_UNSEEN_TAILS * option.remainder_sd / np.sqrt(2)) if option.corrects else 1
+    accepted = 2 * ndtr(-option.remainder_sd / np.sqrt(2)) if option.corrects else 1
     return float(
         option.cost * ((max(_SWEEPS_A_DRAW / option.repeats, 1) + 1) / (accepted + 1e-9) - 1)
     )

@@ -12,20 +12,18 @@ from pygamsel.methods.bayes.kernel import BlockKernel
 from pygamsel.methods.bayes.neighbourhoods import find_neighbourhoods
 from pygamsel.methods.bayes.state import OUT, Position
 
-# A unit that is in less often than this is updated once in so many sweeps: among few, and many
-_RESTS, _MANY_UNITS, _LONGER_RESTS = {0.02: 3, 0.2: 2}, 50, {0.005: 4, 0.05: 3, 0.2: 2}
+_SELDOM_IN, _REST = 0.1, 3  # such a unit is updated once in so many sweeps
 _COLLINEAR = 0.5  # an overlap
 # Collapsed runs start once an effective draw takes so many sweeps, and the time of so many runs.
-_SLOW, _WORTH = 25, 6
-_NARROW = 19  # columns in a unit. Wider ones, such as pairs, gain less from a run.
-_FIRST_EFFORT, _MOST_EFFORT = 4.0, 16.0  # on those runs, over that on the rest of a sweep
+_SLOW, _WORTH = 25, 5
+_NARROW = 20  # columns in a unit. Wider ones, such as pairs, gain less from a run.
+_MOST_EFFORT = 10.0  # on those runs, over that on the rest of a sweep
 
 
 def rest_periods(kernel: BlockKernel, probability: np.ndarray) -> np.ndarray:
     """From each block's probability."""
     firsts = kernel.prior.unit_starts[:-1]
-    rests = _LONGER_RESTS if len(firsts) >= _MANY_UNITS else _RESTS
-    return np.select([probability[firsts] < limit for limit in rests], list(rests.values()), 1)
+    return np.where(probability[firsts] < _SELDOM_IN, _REST, 1)
 
 
 @dataclass
@@ -51,7 +49,7 @@ class Attention:
         if not self.weights.any() or (is_first and times.max() < _SLOW):
             return False
         effort = times.max() / _SLOW if is_first else (1 + is_far) * self.effort
-        effort = min(effort, _FIRST_EFFORT if is_first else _MOST_EFFORT)
+        effort = min(effort, _MOST_EFFORT)
         signals = max((_signals(kernel, at) for at in positions), key=lambda x: sum(map(len, x)))
         columns = approximation.workspace.columns
         plain = COLUMN_COST * kernel.design.size

@@ -29,9 +29,8 @@ from pygamsel.methods.bayes.state import (
 from pygamsel.methods.bayes.updates.collapsed import update_collapsed
 from pygamsel.methods.bayes.updates.damped import update_damped
 
-STEEP = 0.4  # the share of the intercept model's information below which rows nearly separate
-# Of the unit proposals: beside a summary, and without one, where they are draws from the prior
-_LOOSE_SHARE, _PRIOR_SHARE = 0.25, 0.3
+STEEP = 0.5  # the share of the intercept model's information below which rows nearly separate
+_LOOSE_SHARE = 0.25  # of the unit proposals. Without a summary they are draws from the prior.
 
 
 class NoExtra(NamedTuple):
@@ -80,7 +79,7 @@ class BlockKernel(Sampler):
             return 0.0
         if isinstance(approximation, Summarised) and approximation.summary is not None:
             return _LOOSE_SHARE
-        return _PRIOR_SHARE * (self.summarises and self._is_steep)
+        return _LOOSE_SHARE * (self.summarises and self._is_steep)
 
     @property
     def _is_steep(self) -> bool:

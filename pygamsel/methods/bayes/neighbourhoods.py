@@ -11,13 +11,12 @@ from pygamsel.fitting.sampling.surrogate import ENTRY_COST
 
 MOVERS, MAX_MOVER_COLUMNS = 4, 128  # in one run, unless all units move
 # A column's signal is its prior variance times its curvature.
-BYSTANDER_SIGNAL = 0.5  # from which a column is in a bystander's core
-_TAIL_SIGNAL = 0.3  # left outside the cores of all movers together
+CORE_SIGNAL = 0.5  # from which it is in a bystander's core; all movers leave as much outside theirs
 _LEAST_ATTENTION = 0.3  # shared by all units; the slowest has 1
-_PARTNERS, _LEAST_OVERLAP = 12, 0.03
-_MANY_SLOW, _NEAR_COLUMNS = 20, 120
-_TINY_CORE, _SMALL_CORE, _MOST_COLUMNS = 30, 250, 1000
-_MOVES_A_UNIT, _MOST_MOVES = 4, 60
+_PARTNERS = 10
+_MANY_SLOW, _NEAR_COLUMNS = 20, 100
+_SMALL_CORE, _MOST_COLUMNS = 250, 1000
+_MOVES_A_UNIT, _MOST_MOVES = 4, 50
 _MOVE_OVERHEAD = 3000  # in multiplications
 
 
@@ -56,25 +55,20 @@ def find_neighbourhoods(
     attention = movable * np.maximum(attention, _LEAST_ATTENTION / len(attention))
     order = np.argsort(-np.nan_to_num(overlap, nan=-1), axis=1, kind="stable")
     ranked, is_near = order[:, :_PARTNERS].copy(), np.ones(overlap.shape, bool)
-    is_close = np.take_along_axis(overlap, ranked, axis=1) > _LEAST_OVERLAP
-    weights = is_close * np.sqrt(attention[ranked]) / np.arange(1, ranked.shape[1] + 1)
-    alone = ~is_close.any(axis=1)
-    ranked[alone], weights[alone] = np.flatnonzero(alone)[:, None], 1.0
+    weights = np.sqrt(attention[ranked]) / np.arange(1, ranked.shape[1] + 1)
 
     curves = max(sum(len(x) > 1 for x in signals), 1)
-    cores = [np.sum(np.cumsum(x[::-1]) > _TAIL_SIGNAL / curves) for x in signals]
+    cores = [np.sum(np.cumsum(x[::-1]) > CORE_SIGNAL / curves) for x in signals]
     core, size = int(np.sum(cores)), sizes.sum()
     typical = core / max(int(np.count_nonzero(cores)), 1)
     is_widespread = attention.sum() ** 2 / (attention @ attention) > _MANY_SLOW
-    moves_all = core < (
-        _SMALL_CORE * (1 + was_widespread) if is_widespread or was_widespread else _TINY_CORE
-    )
+    moves_all = (is_widespread or was_widespread) and core < _SMALL_CORE * (1 + was_widespread)
     active = sum(map(len, signals))
     if moves_all:
         products, move = core**3 / 3, core**2 * (typical + 1) / 6 + _MOVE_OVERHEAD
         moves = _MOVES_A_UNIT * int(np.ceil(2 * attention.sum()))
     else:
-        by_block = [np.sum(x > BYSTANDER_SIGNAL) for x in signals]
+        by_block = [np.sum(x > CORE_SIGNAL) for x in signals]
         counts = np.add.reduceat(by_block, units[:-1])[order]
         np.put_along_axis(is_near, order, counts.cumsum(axis=1) - counts < _NEAR_COLUMNS, axis=1)
         core = min(int(counts[0].sum()), _NEAR_COLUMNS)
@@ -88,7 +82,7 @@ def find_neighbourhoods(
         work=work,
         moves=moves,
         moves_all=bool(moves_all),
-        tail_signal=_TAIL_SIGNAL / (curves if moves_all else min(curves, MOVERS)),
+        tail_signal=CORE_SIGNAL / (curves if moves_all else min(curves, MOVERS)),
         capacity=min(2 * core, _MOST_COLUMNS) + 2 * MAX_MOVER_COLUMNS,
         attention=attention,
         partners=ranked,

@@ -8,7 +8,7 @@ from pygamsel.families import Family
 from pygamsel.fitting.sampling.dispersion import is_drawn
 
 _APPROACH_ROUNDS, _APPROACH_SWEEPS = 3, 15
-_PILOT_SWEEPS, _MOST_PILOTS, _MOST_CHECKS = 10, 12, 4
+_PILOT_SWEEPS, _MOST_PILOTS, _MOST_CHECKS = 10, 10, 4
 
 
 @dataclass(frozen=True)

@@ -11,30 +11,28 @@ from pygamsel.design.blocks import PairPool
 from pygamsel.design.compiled import with_pairs
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.methods.bayes import Bayes
-from pygamsel.methods.bayes.priors import default, published
+from pygamsel.methods.bayes.priors import published
 from pygamsel.methods.bayes.priors.mixture import PLAIN, SMOOTH, lay_out
 
+SIZES = 10  # of each grid. Larger effects are over 200 times the noise, and add nothing to the sum.
 
-def components(prior, number, block, faint):
+
+def components(prior, number, block):
     """Prior variances of the block's coefficients, a row for each power and size."""
     slab = prior.slab[number]
-    variances = (
-        prior.faint_variance[[number]]
-        if faint
-        else prior.size_variances[slab, : prior.n_sizes[slab]]
-    )
+    variances = prior.size_variances[slab, :SIZES]
     column_sd = prior.column_sd[: prior.n_powers[slab], block.columns]
     return (column_sd[:, None] ** 2 * variances[:, None]).reshape(-1, block.size)
 
 
 def joint_weights(prior, slab, count):
     """Prior weights for the components of `count` blocks, with what they share integrated out."""
-    sizes, powers = prior.n_sizes[slab], prior.n_powers[slab]
+    sizes, powers = SIZES, prior.n_powers[slab]
     laws, chances = (
         np.exp(prior.size_log_weights[slab, :, :sizes]),
         np.exp(prior.law_log_weights[slab]),
     )
-    dirichlet = prior.power_dirichlet[slab, :powers]
+    dirichlet = np.ones(powers)
     total = dirichlet.sum()
     if count < 2:
         return np.kron(dirichlet / total, chances @ laws) if count else np.ones(1)
@@ -42,13 +40,13 @@ def joint_weights(prior, slab, count):
     return np.kron(same_power, (laws.T * chances) @ laws).ravel()
 
 
-def marginals(design, prior, numbers, faint=()):
+def marginals(design, prior, numbers):
     """The marginal likelihood of these blocks, for each combination of their components."""
     columns = design.predictor(np.eye(design.size))[:, 1:]
     y = design.response.y - design.response.y.mean()
     variances = np.zeros((1, design.size))
-    for b in [*faint, *numbers]:
-        own = components(prior, b, design.blocks[b], b in faint)
+    for b in numbers:
+        own = components(prior, b, design.blocks[b])
         variances = np.repeat(variances, len(own), axis=0)
         variances[:, design.blocks[b].columns] = np.tile(own, (len(variances) // len(own), 1))
     root = np.sqrt(variances[:, 1:])
@@ -59,32 +57,24 @@ def marginals(design, prior, numbers, faint=()):
     return (1 - explained / (y @ y)) ** (-design.n / 2) / np.sqrt(np.linalg.det(precision))
 
 
-def enumerate_models(design, prior):
-    """Each term is faint, zero, a line or a curve: -1, 0, 1 or 2."""
+def enumerate_models(design, prior, even=None):
+    """Each term is zero, a line or a curve: 0, 1 or 2. The term `even` has even odds of its own."""
 
-    def chance(ins, outs, shape, ceiling=1):
-        a, b = shape[0] + ins, shape[1] + outs
-        return beta(a, b) * betainc(a, b, ceiling)
+    def chance(ins, outs):
+        """Under a share that is uniform up to a half"""
+        return beta(1 + ins, 1 + outs) * betainc(1 + ins, 1 + outs, 0.5)
 
-    evidence, can_be_faint = {}, prior.faint_variance.any()
-    for states in itertools.product(range(-1 * can_be_faint, 3), repeat=2):
-        faint = [1 + 2 * j for j in range(2) if states[j] < 0]
+    evidence = {}
+    for states in itertools.product(range(3), repeat=2):
         lines = [1 + 2 * j for j in range(2) if states[j] > 0]
         curves = [2 + 2 * j for j in range(2) if states[j] > 1]
-        marginal = marginals(design, prior, lines + curves, faint)
+        marginal = marginals(design, prior, lines + curves)
         weights = np.kron(
             joint_weights(prior, PLAIN, len(lines)), joint_weights(prior, SMOOTH, len(curves))
         )
-        indicators = chance(
-            len(lines), 2 - len(lines), prior.inclusion_beta[0], prior.inclusion_ceiling[0]
-        )
-        indicators *= chance(
-            len(curves),
-            len(lines) - len(curves),
-            prior.inclusion_beta[1],
-            prior.inclusion_ceiling[1],
-        )
-        indicators *= chance(len(faint), states.count(0), prior.faint_beta) if can_be_faint else 1
+        shared = [state > 0 for j, state in enumerate(states) if j != even]
+        indicators = chance(sum(shared), len(shared) - sum(shared))
+        indicators *= chance(len(curves), len(lines) - len(curves))
         evidence[states] = indicators * (weights @ marginal)
     states, posterior = np.array(list(evidence)), np.array(list(evidence.values()))
     posterior /= posterior.sum()
@@ -99,20 +89,31 @@ def small_model(correlation):
     return GAM("y ~ sel(s(x, k=5) + s(z, k=5))", {"x": x, "z": z, "y": y})
 
 
-@pytest.mark.parametrize("name", ["verdict_prior", "estimation_prior"])
 @pytest.mark.parametrize("correlation", [0.0, 0.95])
-def test_inclusion_probabilities_are_exact(correlation, name, monkeypatch):
-    model, make_prior = small_model(correlation), getattr(default, name)
+def test_inclusion_probabilities_and_bayes_factors_are_exact(correlation):
+    model = small_model(correlation)
     design = model._compiled.design
-    sampler = Bayes().sampler(design)
-    prior = make_prior(sampler.approximation, sampler.top, None)
-    if name == "estimation_prior":  # so that the table shows its probabilities
-        monkeypatch.setattr(default, "verdict_prior", lambda *_, **__: prior)
+    prior = Bayes().sampler(design).prior
     linear, nonlinear = enumerate_models(design, prior)
     assert 0.1 < linear[0] < 0.9  # so that there is something to get wrong
     table = model.fit(sweeps=10_000).inclusion_table()
     np.testing.assert_allclose(table["p_linear"], linear, atol=0.02)
     np.testing.assert_allclose(table["p_nonlinear"], nonlinear, atol=0.02)
+    from_even = np.array([enumerate_models(design, prior, even=j)[0][j] for j in range(2)])
+    np.testing.assert_allclose(table["bayes_factor"], from_even / (1 - from_even), rtol=0.05)
+
+
+def test_the_prior_is_the_one_on_its_page():
+    prior = Bayes().sampler(small_model(0.0)._compiled.design).prior
+    i = np.arange(prior.n_sizes[PLAIN])
+    sizes = 3 * 2.0**i / np.sqrt(40)
+    centre, scatter = sizes / (0.1**2 + sizes**2), (1 + (i - i[:, None]) ** 2 / 4) ** -2.5
+    assert sizes[-2] < 1e5 <= sizes[-1]
+    for slab in (PLAIN, SMOOTH):
+        np.testing.assert_allclose(prior.size_variances[slab, i], sizes**2)
+        np.testing.assert_allclose(np.exp(prior.law_log_weights[slab, i]), centre / centre.sum())
+        given_centre = np.exp(prior.size_log_weights[slab][np.ix_(i, i)])
+        np.testing.assert_allclose(given_centre, scatter / scatter.sum(axis=1, keepdims=True))
 
 
 @pytest.mark.parametrize("name", ["cottet", "panagiotelis", "reich", "yau"])
@@ -147,8 +148,7 @@ def test_pairs_that_were_screened_out_count_as_out():
     y = 0.65 * (a - 1) * (b - 1) + 0.55 * (a - 1) * (c - 1) + rng.normal(size=80)
     compiled = GAM("y ~ sel(pairs(a + b + c))", {"a": a, "b": b, "c": c, "y": y})._compiled
     design = with_pairs(compiled, ["ab", "ac"], [PairPool(4.0, 9)] * 2).design
-    sampler = Bayes().sampler(design)
-    prior = default.verdict_prior(sampler.approximation, sampler.top, None)
+    prior = Bayes().sampler(design).prior
     models = [[], [1], [2], [1, 2]]
     posterior = np.array(
         [

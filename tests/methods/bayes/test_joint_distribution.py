@@ -18,8 +18,8 @@ from pygamsel.fitting.sampling.surrogate import Plan
 from pygamsel.fitting.solvers import workspace
 from pygamsel.methods.bayes import Bayes, kernel
 from pygamsel.methods.bayes.neighbourhoods import find_neighbourhoods
-from pygamsel.methods.bayes.priors.default import verdict_prior
-from pygamsel.methods.bayes.state import FAINT, IN, OUT
+from pygamsel.methods.bayes.priors.default import default_prior
+from pygamsel.methods.bayes.state import IN, OUT
 from pygamsel.methods.bayes_lasso import BayesLasso
 from pygamsel.methods.spikeslab import SpikeSlab
 
@@ -73,7 +73,7 @@ def freeze(sampler, route, rng):
 
 def small_sampler(sampler):
     # A proper prior, with effects small enough to simulate counts from.
-    prior = verdict_prior(sampler.approximation, sampler.top, None)
+    prior = default_prior(sampler.approximation, None)
     variances = prior.size_variances / prior.size_variances[:, :1] * 0.02
     variances[0] = 0.2
     laws = (
@@ -87,8 +87,6 @@ def small_sampler(sampler):
         inclusion_ceiling=np.maximum(
             prior.inclusion_ceiling, 0.9
         ),  # so that curves are common enough to test
-        faint_ceiling=1.0,
-        faint_variance=0.01 * (prior.faint_variance > 0),
         noise_shape=SCALE_SHAPE + N / 2,
         noise_rate=SCALE_RATE,
         dispersion_floor=FLOOR,
@@ -110,9 +108,8 @@ def draw_positions(sampler, noise_variance, rng):
     a, b = np.transpose(prior.inclusion_beta)
     learnt = betaincinv(a, b, rng.random((count, len(a))) * betainc(a, b, prior.inclusion_ceiling))
     chances = np.where(np.isnan(prior.fixed_inclusion), learnt, prior.fixed_inclusion)
-    faint_share = rng.beta(*prior.faint_beta, count)
     laws = [choose(weights, count, rng) for weights in prior.law_log_weights]
-    powers = [np.log(rng.dirichlet(own[own > 0], count)) for own in prior.power_dirichlet]
+    powers = [np.log(rng.dirichlet(np.ones(own), count)) for own in prior.n_powers]
     drawn, is_in = [], None
     for b, block in enumerate(sampler.design.blocks):
         slab = prior.slab[b]
@@ -123,11 +120,9 @@ def draw_positions(sampler, noise_variance, rng):
         if block.indexed:
             ratio = prior.size_variances[slab, 1] / prior.size_variances[slab, 0]
             variance *= ratio ** rng.uniform(-0.5, 0.5, count)
-        is_faint = ~is_in & (prior.faint_variance[b] > 0) & (rng.random(count) < faint_share)
-        variance[is_faint] = prior.faint_variance[b]
         sd = np.sqrt(noise_variance * variance)[:, None] * prior.column_sd[power, block.columns]
-        coef = rng.normal(0, sd) * (is_in | is_faint)[:, None]
-        drawn.append((np.select([is_in, is_faint], [IN, FAINT], OUT), variance, size, power, coef))
+        coef = rng.normal(0, sd) * is_in[:, None]
+        drawn.append((np.where(is_in, IN, OUT), variance, size, power, coef))
     return dict(zip(FIELDS, map(np.column_stack, zip(*drawn, strict=True)), strict=True))
 
 
@@ -257,6 +252,19 @@ def test_sweeps_keep_the_joint_distribution(family, route, extra, monkeypatch):
     check_joint_distribution(sampler, rng)
 
 
+@pytest.mark.parametrize(("family", "route"), [(Gaussian(), "gram"), (Binomial(), "both")], ids=str)
+def test_the_default_prior_keeps_the_joint_distribution_as_it_is(family, route):
+    """Only what is flat is made proper. Curves are rare under it, and so seldom change."""
+    rng = np.random.default_rng(2)
+    sampler = frozen_sampler(Bayes(), family, rng, route)
+    if family.is_least_squares:
+        sampler.prior.size_variances[0] = 1
+        noise = {"noise_shape": SCALE_SHAPE + N / 2, "noise_rate": SCALE_RATE}
+        sampler.prior = sampler.prior._replace(**noise)
+    sampler.prepare()
+    check_joint_distribution(sampler, rng, least_change=0.01)
+
+
 @pytest.mark.parametrize(
     ("family", "further", "route"),
     [
@@ -286,7 +294,7 @@ def test_several_predictors_and_constants_keep_the_joint_distribution(family, fu
     check_joint_distribution(small_sampler(sampler), rng)
 
 
-def check_joint_distribution(sampler, rng):
+def check_joint_distribution(sampler, rng, least_change=0.15):
     design, family = sampler.design, sampler.design.family
     columns = design.predictor(np.eye(design.size))
     sweeps = SWEEPS * (3 if sampler.approximation.transition_sweeps else 1)  # many are rejected
@@ -310,12 +318,12 @@ def check_joint_distribution(sampler, rng):
         indicator, variance, size, power, coef, scale, deviance, constants = map(
             np.array, zip(*snapshots, strict=True)
         )
-        is_nonzero, is_in = indicator != OUT, indicator == IN
+        is_in = indicator == IN
         sizes = np.log(1e-3 + np.add.reduceat(coef**2, firsts, axis=1))
         fit = [np.log(scale), np.log(deviance / scale)]
         offset = np.log(variance / prior.size_variances[prior.slab, size])
         component = [size * is_in, power * is_in]
-        parts = [is_nonzero, is_in, *component, (offset * prior.off_grid) ** 2, sizes]
+        parts = [is_in, *component, (offset * prior.off_grid) ** 2, sizes]
         return np.column_stack([*fit, *parts, coef[:, firsts], constants, constants**2])
 
     before, after = [], []
@@ -334,7 +342,7 @@ def check_joint_distribution(sampler, rng):
     changes = features(after) - features(before)
     assert largest_drift(changes) < 4
     selected = [2 + b for b, block in enumerate(design.blocks) if block.selected]
-    assert (changes[:, selected] != 0).mean(axis=0).min() > 0.15
+    assert (changes[:, selected] != 0).mean(axis=0).min() > least_change
 
 
 def draw_spike_and_slab(sampler, state, own, rng):

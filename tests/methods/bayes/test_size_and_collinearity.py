@@ -6,7 +6,7 @@ import pytest
 
 from pygamsel import GAM, gam
 from pygamsel.design import design as design_module
-from pygamsel.fitting.sampling.convergence import DISPERSION, Convergence, Reported
+from pygamsel.fitting.sampling.convergence import DISPERSION, Convergence
 from pygamsel.fitting.sampling.record import Record
 
 
@@ -48,7 +48,7 @@ def test_blocks_get_no_extra_work_while_the_dispersion_holds_the_chains_up(slow,
     series = np.random.default_rng(0).normal(size=(3, 4, 250))
     series[slow] = series[slow].cumsum(axis=1)
     overall, states = {"the fit": series[0], DISPERSION: series[1]}, np.ones((4, 250, 1), bool)
-    found = Convergence.of(design, overall, series[2, ..., None], states, 250, Reported.ALL)
+    found = Convergence.of(design, overall, series[2, ..., None], states, 250)
     assert not found.has_passed
     assert found.waits_on_dispersion == waits
 

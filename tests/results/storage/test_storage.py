@@ -28,6 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pygamsel.GAMWarning")
 
 SAVED = Path(__file__).parents[2] / "saved"
 CURRENT = SAVED / str(schema.VERSION)
+VERDICTS = json.loads((SAVED / "verdicts.json").read_text())  # as formats 1 to 4 gave them
 SCRIPT = runpy.run_path(str(SAVED / "write.py"))
 CONTEXT, rows, answers = SCRIPT["CONTEXT"], SCRIPT["rows"], SCRIPT["answers"]
 fit_case = cache(SCRIPT["fit_case"])
@@ -88,6 +89,14 @@ def test_files_of_every_version_load(file):
     found = answers(load(file, CONTEXT))
     for key, expected in json.loads(file.with_suffix(".expected.json").read_text()).items():
         np.testing.assert_allclose(found[key], expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize(("name", "expected"), VERDICTS.items(), ids=VERDICTS)
+def test_older_files_keep_the_verdicts_of_their_own_prior(name, expected):
+    fit = load(SAVED / name, CONTEXT)
+    table = fit.inclusion_table()
+    assert {column: table[column].tolist() for column in expected} == expected
+    assert table["bayes_factor"].isna().all() and "at most" not in str(fit.summary())
 
 
 def test_stored_fields_change_only_with_a_new_version_and_a_migration():

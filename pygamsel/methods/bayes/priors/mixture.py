@@ -16,9 +16,8 @@ from pygamsel.methods.bayes.priors.prior import Prior
 # The usual slabs: for the fixed block, lines and factors, curves, and random effects and fields
 FIXED, PLAIN, SMOOTH, RANDOM = range(4)
 # The size of the fixed block: in effect flat for least squares. Under a link it is some standard
-# deviations of the response, which keeps separated rows finite.
-_FLAT, _VAGUE_SDS, _LEAST_VAGUE = 1e8, 5, 2.5
-_FURTHER_VAGUE_SD = 5.0  # for the fixed block of a further predictor, on its link scale
+# deviations of the response or of the noise, which keeps separated rows finite.
+_FLAT, _VAGUE = 1e8, 5.0
 _ROUGHER = 0.1  # than the cubic spline, whose k-th entry falls as (k + 1/2)^-4
 _UNSEEN = 1e-12  # of the first entry of a spectrum: a direction that the rows do not identify
 
@@ -76,7 +75,7 @@ def lay_out(
     """
     design, squares = approximation.design, approximation.squares
     blocks, relative_sd = design.blocks, approximation.response_sd / approximation.noise_sd
-    vague = _FLAT if squares else max(_VAGUE_SDS * relative_sd, _LEAST_VAGUE)
+    vague = _FLAT if squares else _VAGUE * max(relative_sd, 0.5)
     slabs = [Slab.independent(np.array([vague]), np.ones(1)), *slabs]
     slab = np.array(list(map(usual_slab, blocks)) if slab_of_block is None else slab_of_block)
     column_sd = np.ones((max(len(x.powers) for x in slabs), design.size))
@@ -89,7 +88,7 @@ def lay_out(
             column_sd[: len(shares), block.columns] = np.sqrt(shares / block.spectrum)
     units = approximation.units
     noise_sd = units.noise_sd[[block.predictor for block in blocks]]
-    noise_sd[1 : design.n_predictors] = _FURTHER_VAGUE_SD / vague
+    noise_sd[1 : design.n_predictors] = _VAGUE / vague  # on their own link scales
     column_sd *= np.repeat(units.inflation * noise_sd, [block.size for block in blocks])
     pool, pools = _with_fixed_pools(blocks, pool_of_block, pools, inclusion)
     is_random_effect = np.array([block.indexed for block in blocks])

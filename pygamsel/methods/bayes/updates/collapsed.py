@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygamsel.methods.bayes.neighbourhoods import BYSTANDER_SIGNAL, MAX_MOVER_COLUMNS, MOVERS
+from pygamsel.methods.bayes.neighbourhoods import CORE_SIGNAL, MAX_MOVER_COLUMNS, MOVERS
 from pygamsel.methods.bayes.state import IN, OUT, Context, Position
 from pygamsel.methods.bayes.updates.components import propose_components
 from pygamsel.methods.bayes.updates.proposal import (
@@ -140,7 +140,7 @@ def _integrate_bystanders(context: Context) -> int:
         is_near = tables.is_near[space.movers[0], block]
         for k in range(starts[block], starts[block + 1]):
             sd = ieee.sqrt(position.variance[block]) * column_sd[k]
-            is_core = sd * sd * diagonal[k] > BYSTANDER_SIGNAL and count < room and is_near
+            is_core = sd * sd * diagonal[k] > CORE_SIGNAL and count < room and is_near
             if is_core and not context.prior.is_random_effect[block]:
                 outer.places[count], outer.prior_sd[count], count = k, sd, count + 1
             elif k < len(gram):

@@ -9,9 +9,6 @@ from pygamsel.methods.bayes.updates.proposal import propose_component
 from pygamsel.numerics.jit import ieee, inner
 from pygamsel.numerics.variates import draw_index
 
-_NUDGE, _REDRAW = 0.25, 0.35  # of the moves; the rest are swaps
-_CURVE_ALONE = 0.4  # of each kind, where there is a curve: the line stays as it is
-
 
 @inner
 def propose_components(
@@ -19,15 +16,17 @@ def propose_components(
 ) -> float:
     """Nudge one block's size, redraw one unit's components from the prior, or swap the two units'.
 
-    The proposal must hold the present ones. Returns the log ratio of the priors, times that of the
-    reverse proposal to this one.
+    The three are equally likely, and half of the moves leave a line as it is.
+
+    The proposal must hold the present components. Returns the log ratio of the priors, times that
+    of the reverse proposal to this one.
     """
-    prior, position, choice = context.prior, context.position, rng.random()
-    starts, first_slot = prior.unit_starts, int(rng.random() < _CURVE_ALONE)
-    if choice < _NUDGE + _REDRAW:
+    prior, position, choice = context.prior, context.position, int(3 * rng.random())
+    starts, first_slot = prior.unit_starts, int(rng.random() < 0.5)
+    if choice < 2:
         unit = first if rng.random() < 0.5 else second
         first_slot = min(first_slot, starts[unit + 1] - starts[unit] - 1)
-        if choice < _NUDGE:
+        if choice == 0:
             return _nudge(context, starts[unit] + first_slot, rng)
         _draw_from_prior(context, unit, first_slot, rng)
         return 0.0  # the prior cancels against the proposal

@@ -22,8 +22,6 @@ from pygamsel.methods.bayes.updates.proposal import (
 from pygamsel.numerics.columns import add_multiple, dot
 from pygamsel.numerics.jit import ZERO, ieee, inner, window
 
-_KEEP = 0.2  # the probability of a move that keeps the components
-
 
 def update_groups(context: Context, rng: np.random.Generator) -> None:
     """Each group is updated with its own probability.
@@ -52,7 +50,7 @@ def _update_group(context: Context, group: int, rng: np.random.Generator) -> Non
     for block in blocks:
         keep_component(context, block)
     first, second, log_ratio = groups.movers[group, 0], groups.movers[group, 1], 0.0
-    if first != NO_UNIT and rng.random() > _KEEP:
+    if first != NO_UNIT:
         log_ratio = propose_components(context, first, second, rng)
 
     count, n_dense, is_zero, starts = ZERO, ZERO, True, context.columns.starts
