@@ -101,9 +101,8 @@ def is_good_enough(approximation: Approximation) -> bool:
     """Whether weights that were frozen from a pilot's draws can stay."""
     assert isinstance(approximation, Summarised)
     family = approximation.family
-    return approximation.remainder_sd < CLOSE_REMAINDER and not (
-        is_drawn(family) or family.is_general
-    )
+    has_noise = is_drawn(family) or family.is_general
+    return approximation.remainder_sd < CLOSE_REMAINDER and not has_noise
 
 
 def rescaled(

@@ -60,21 +60,19 @@ class BlockSampler(BlockKernel):
         self.centre: np.ndarray | None = None  # the design's coefficients at the frozen weights
         if approximation.squares is not None:
             self.prepare()
-            self._begin([SETTLING])
+            self.rounds = [SETTLING]
         elif isinstance(approximation, Summarised):
-            self._begin(summarised_rounds(design.family, approximation.sample.n < design.n))
+            self.rounds = summarised_rounds(design.family, approximation.sample.n < design.n)
         else:
-            self._begin(iwls_rounds(design.family))
+            self.rounds = iwls_rounds(design.family)
+        self.neighbourhoods = Neighbourhoods()
+        self.period = np.ones(len(self.prior.unit_starts) - 1, np.int64)
+        self.is_damped = np.zeros(len(self.design.blocks), bool)
+        self.attention = Attention(np.zeros(len(self.period)))
 
     @property
     def nested(self) -> list[int]:
         return list(self.prior.nested)
-
-    def _begin(self, rounds: list[Round]) -> None:
-        self.rounds, self.neighbourhoods = rounds, Neighbourhoods()
-        self.period = np.ones(len(self.prior.unit_starts) - 1, np.int64)
-        self.is_damped = np.zeros(len(self.design.blocks), bool)
-        self.attention = Attention(np.zeros(len(self.period)))
 
     def warm_up(self, chains: Sequence[Chain]) -> int:
         if self.rounds and self.rounds[0].keeps_weights:
