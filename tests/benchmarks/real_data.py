@@ -4,6 +4,7 @@ python tests/benchmarks/real_data.py TABLE ... [--sets wage oj] [--method M] [--
 
 decoys   the share of shuffled columns that are selected, and of the real ones beside them
 planted  the verdicts on known effects of real covariates
+weak     the same for effects near the edge of detection, and how often each probability is right
 predict  test deviance over the training mean's, beside each peer that is installed:
          scikit-learn's ridge, R's mgcv, and interpret-core's explainable boosting machine
 speed    CPU seconds beside those of mgcv's bam
@@ -62,6 +63,29 @@ def planted(sets, args):
         brier = np.mean((terms[["p_included", "p_nonlinear"]].to_numpy() - truth) ** 2)
         scores[family] = {**verdict_shares(terms), "Brier": brier}
     show(pd.DataFrame(scores).T.astype({"terms": int}))
+
+
+def weak(sets, args):
+    tables = []
+    for real in sets:
+        for family, data, truth in real.with_planted_effects(sizes=(1, 6), repeats=10):
+            fit = fitted(data, family, args)
+            table = fit.inclusion_table().iloc[: len(truth)].assign(family=family, truth=truth)
+            claimed = fit.discoveries() if fit.method == "bayes" else []
+            tables.append(table.assign(claimed=table.index.isin(claimed)))
+    terms = pd.concat(tables, ignore_index=True)
+    show(terms.groupby("family").apply(verdict_shares))
+    is_real = terms["truth"] != "zero"
+    print(f"False discoveries: {(~is_real[terms['claimed']]).sum()} of {terms['claimed'].sum()}")
+    for column, is_true in {
+        "p_included": is_real,
+        "p_nonlinear": terms["truth"] == "nonlinear",
+    }.items():
+        stated = pd.cut(terms[column], [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1], include_lowest=True)
+        both = pd.DataFrame({"stated": terms[column], "true": is_true}).groupby(
+            stated, observed=True
+        )
+        show(both.mean().assign(terms=both.size()))
 
 
 def deviance(y, means, family):
@@ -123,7 +147,7 @@ def show(table, ratios=False):
 
 
 def main():
-    tables = {"decoys": decoys, "planted": planted, "predict": predict, "speed": speed}
+    tables = {table.__name__: table for table in (decoys, planted, weak, predict, speed)}
     keys = [real.key for real in SETS]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

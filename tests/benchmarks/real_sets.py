@@ -74,14 +74,14 @@ class RealSet:
                 sample[f"decoy{i}"] = rng.permutation(sample[source])
             yield sample
 
-    def with_planted_effects(self):
+    def with_planted_effects(self, sizes=(5, 10), repeats=PLANTED_REPEATS):
         """A family, real covariates with a simulated response, and each one's true verdict."""
         numbers = self.rows().iloc[:PLANTED_ROWS, 1:].select_dtypes("number")
-        for family, repeat in product(["gaussian", "binomial"], range(PLANTED_REPEATS)):
+        for family, repeat in product(["gaussian", "binomial"], range(repeats)):
             rng = stream("planted", self.key, family, repeat)
             covariates = distinguishable(numbers, rng)
             if covariates.shape[1] >= 4:
-                y, truth = planted_response(covariates, family, rng)
+                y, truth = planted_response(covariates, family, rng, sizes)
                 yield family, covariates.assign(y=y), truth
 
 
@@ -96,15 +96,15 @@ def distinguishable(numbers, rng):
     return numbers[kept[:10]]
 
 
-def planted_response(covariates, family, rng):
-    """A line, or what a curve adds to its line, is 5 to 10 standard errors in size."""
+def planted_response(covariates, family, rng, sizes):
+    """A line, or what a curve adds to its line, has a size in this range of standard errors."""
     n, count = covariates.shape
     idle = rng.choice([0.2, 0.4, 0.7])
     truth = VERDICTS[rng.choice(3, count, p=[idle, *[(1 - idle) / 2] * 2])]
     standard_error = (2.8 if family == "binomial" else 1) / np.sqrt(n)
     predictor = np.zeros(n)
     for (_, x), verdict in zip(covariates.items(), truth, strict=True):
-        size = rng.choice([-1, 1]) * rng.uniform(5, 10) * standard_error
+        size = rng.choice([-1, 1]) * rng.uniform(*sizes) * standard_error
         shape = list(CURVES.values())[rng.integers(len(CURVES))]
         line, curve = ((x - x.mean()) / x.std()).to_numpy(), shape(x.rank().to_numpy() / n)
         curve = curve - curve.mean()

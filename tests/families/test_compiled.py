@@ -31,6 +31,13 @@ def assert_is_gradient(likelihood, eta, score):
     assert rise / 2 == pytest.approx(score @ step, rel=1e-6)
 
 
+def test_an_absurd_mean_is_never_more_likely_than_the_right_one():
+    counts = np.array([1e6])
+    likelihood = FAMILIES["negative_binomial"](2).compiled(Response(counts, *np.eye(2, 1)))
+    right, *absurd = (rows_at(likelihood, np.array([x]))[2] for x in (np.log(1e6), 600.0, 1e5))
+    assert max(absurd) < right - 1000
+
+
 PAIRS = [(name, link) for name in SamplingMethod.families for link in FAMILIES[name].links]
 
 

@@ -26,8 +26,9 @@ def _identity(eta: float) -> Mean:
 
 @elementwise
 def _log(eta: float) -> Mean:
-    value = exp(eta)
-    return Mean(value, value, eta, 1.0, log(1 - value), value / (value - 1))
+    held = min(eta, 700.0)  # as exp holds it, or a likelihood with both could rise without limit
+    value = exp(held)
+    return Mean(value, value, held, 1.0, log(1 - value), value / (value - 1))
 
 
 @elementwise

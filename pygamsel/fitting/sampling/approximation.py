@@ -304,7 +304,13 @@ class Approximation:
         if not self.is_diagonal:
             return Gram(columns.matrix, columns.tail).within(block.columns, block.indexed)
         if self.weights is None:
-            return block.spectrum * self.design.n / self.noise_sd**2
+            nominal = block.spectrum * self.design.n / self.noise_sd**2
+            if block.indexed:
+                return nominal
+            # A column that the rows hardly identify has more than that, from rounding error.
+            own = columns.matrix[block.columns]
+            squares = (own**2).sum(axis=1) if columns.on_rows else own[:, block.columns].diagonal()
+            return np.asarray(np.maximum(nominal, squares))
         if block.indexed:
             index = int(np.searchsorted(columns.starts, block.start, "right")) - len(columns.starts)
             squares = self.weights[k, k] * columns.entries[index] ** 2

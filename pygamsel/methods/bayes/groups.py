@@ -16,7 +16,7 @@ MAX_GROUP_COLUMNS = 120  # that are dense, in a group
 NO_UNIT = -1
 _HARMLESS = 0.3  # a squared correlation that single updates cope with
 _LEAST_RATE = 0.01  # below which a group is not worth keeping
-_UNITS_A_DRAW = 10  # a sweep has one group update, and one more for so many units
+_UNITS_A_DRAW = 10  # a sweep has two group updates, and one more for so many units
 
 
 class Groups(NamedTuple):
@@ -113,7 +113,7 @@ def find_groups(
         parts = [approximation.cross(columns_of([b]), head) for b in last]
         hessians.append(np.vstack([approximation.cross(head, head), *parts]).ravel())
     rates = np.array([rate for rate, _ in found.values()], float)
-    budget = 1 + len(members) / _UNITS_A_DRAW
+    budget = 2 + len(members) / _UNITS_A_DRAW
     rates *= min(1, budget / max(rates.sum(), 1))
     every, movers = [*found], [movers for _, movers in found.values()]
     for unit in dense.tolist() if has_loose else []:

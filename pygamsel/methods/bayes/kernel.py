@@ -17,6 +17,7 @@ from pygamsel.methods.bayes.curvature import Curvature
 from pygamsel.methods.bayes.groups import find_groups
 from pygamsel.methods.bayes.neighbourhoods import Neighbourhoods
 from pygamsel.methods.bayes.priors.prior import Prior
+from pygamsel.methods.bayes.start import start_cancelling_lines
 from pygamsel.methods.bayes.state import (
     IN,
     Context,
@@ -109,11 +110,12 @@ class BlockKernel(Sampler):
         return sweep.indicator_steps(approximation, self.groups, extra, stretches)
 
     def start(self, rng: np.random.Generator) -> ChainState:
-        """The empty model."""
+        """The empty model, unless lines cancel."""
         approximation, squares = self.approximation, self.approximation.squares
         noise_variance = squares.total / self.design.n if squares else 1.0
         hyper = Hyperparameters.initial(self.prior, noise_variance, approximation.parameters)
         position = empty_position(approximation, self.prior)
+        start_cancelling_lines(position, approximation, self.prior)
         return ChainState(position, hyper, rng.permutation(len(self.period)))
 
     def advance(self, chain: Chain, first: int, stop: int) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy.stats import norm
 from statsmodels.genmod import families as sm
 
 from pygamsel import GAM, ConvergenceWarning, GAMError, GAMWarning, gam
@@ -47,18 +48,29 @@ def test_pure_noise_is_hardly_ever_selected(family):
 
 
 @pytest.mark.filterwarnings("ignore::pygamsel.ConvergenceWarning")
-@pytest.mark.parametrize("family", FAMILIES)
-def test_bands_cover_the_true_mean(family):
+@pytest.mark.parametrize(
+    ("family", "size", "least"),
+    [
+        # A binary row has twice the noise, so its effects are as clear at twice the size.
+        *((family, 2 if family == "binomial" else 1, 0.92) for family in FAMILIES),
+        ("binomial", 1, 0.85),  # weak effects are at times taken for zero, as the manual says
+    ],
+)
+def test_bands_cover_the_true_mean(family, size, least):
     rng = np.random.default_rng(2)
     covered = []
-    for _ in range(200 if family == "binomial" else 60):  # binary data vary the most
+    for _ in range(60 if least > 0.9 else 200):  # weak effects vary the most
         data, mean = simulate(
-            family, lambda d: np.sin(3 * d.x0) + 0.7 * d.x1 + np.exp(-8 * d.x2**2), 400, 5, rng
+            family,
+            lambda d: size * (np.sin(3 * d.x0) + 0.7 * d.x1 + np.exp(-8 * d.x2**2)),
+            400,
+            5,
+            rng,
         )
         fit = gam("y ~ sel(.)", data, family, chains=2, draws=400, sweeps=400)
         lower, upper = fit.get_prediction().conf_int().T
         covered.append((lower <= mean) & (mean <= upper))
-    assert 0.92 <= np.mean(covered) <= 0.98
+    assert least <= np.mean(covered) <= 0.98
 
 
 @pytest.mark.filterwarnings("ignore:The .* link function does not respect")
@@ -120,11 +132,19 @@ def test_a_random_intercept_agrees_with_mixedlm():
     y = 0.5 * between + rng.normal(0, 2, 150)[g] + rng.normal(size=900)
     data = pd.DataFrame({"y": y, "between": between, "g": g})
     expected = smf.mixedlm("y ~ between", data, groups="g").fit()
-    for formula in ("y ~ between + re(g)", "y ~ sel(between) + re(g)"):
+    slope, error = expected.params["between"], expected.bse["between"]
+    # Under sel() the slope has the default prior: a mixture of normals, here with a noise of 1.
+    steps = np.arange(15)
+    sizes, scatter = 0.1 * 2.0**steps, (1 + (steps - steps[:, None]) ** 2 / 4) ** -2.5
+    prior = sizes / (0.01 + sizes**2) @ (scatter / scatter.sum(axis=1, keepdims=True))
+    variances = sizes**2 / between.var()
+    weights = prior * norm.pdf(slope, 0, np.sqrt(variances + error**2))
+    shrunk = slope * np.average(variances / (variances + error**2), weights=weights)
+    for formula, mean in {"y ~ between + re(g)": slope, "y ~ sel(between) + re(g)": shrunk}.items():
         fit = gam(formula, data, method="bayes", prior_inclusion=1)
         assert fit.converged
-        assert fit.params["between"] == pytest.approx(expected.params["between"], abs=0.06)
-        assert fit.bse["between"] == pytest.approx(expected.bse["between"], rel=0.15)
+        assert fit.params["between"] == pytest.approx(mean, abs=0.03)
+        assert fit.bse["between"] == pytest.approx(error, rel=0.15)
         sd = fit._fit.estimate.block_sd[-1]
         assert sd == pytest.approx(np.sqrt(expected.cov_re.iloc[0, 0]), rel=0.02)
 

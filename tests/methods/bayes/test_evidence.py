@@ -22,7 +22,7 @@ def respond(family, eta, rng):
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 def test_idle_terms_stay_out_where_most_terms_matter(family):
     rng, tables = np.random.default_rng(0), []
-    for _ in range(25):
+    for _ in range(75):
         data = pd.DataFrame(rng.normal(size=(400, 14))).add_prefix("x")
         data["y"] = respond(family, 0.25 * data.iloc[:, :10].sum(axis=1).to_numpy(), rng)
         tables.append(gam("y ~ sel(.)", data, family, **SHORT).inclusion_table())

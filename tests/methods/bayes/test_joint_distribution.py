@@ -74,7 +74,7 @@ def freeze(sampler, route, rng):
 def small_sampler(sampler):
     # A proper prior, with effects small enough to simulate counts from.
     prior = default_prior(sampler.approximation, None)
-    variances = prior.size_variances / prior.size_variances[:, :1] * 0.02
+    variances = np.full_like(prior.size_variances, 0.02) * 3.0 ** np.arange(prior.n_sizes.max())
     variances[0] = 0.2
     laws = (
         prior.size_log_weights[:, :, :5]

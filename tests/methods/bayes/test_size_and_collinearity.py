@@ -29,12 +29,13 @@ def test_many_binary_rows_need_no_design_matrix_and_a_level_without_events_is_ex
     assert middle - low > 1.5 * (high - middle)
 
 
-def test_lines_that_cancel_are_found_and_their_means_still_cancel():
+@pytest.mark.parametrize("gap", [1e-1, 1e-2, 1e-3])
+def test_lines_that_cancel_are_found_and_their_means_still_cancel(gap):
     rng = np.random.default_rng(0)
-    data = pd.DataFrame(rng.normal(size=(200, 1)) + 1e-3 * rng.normal(size=(200, 12))).add_prefix(
+    data = pd.DataFrame(rng.normal(size=(200, 1)) + gap * rng.normal(size=(200, 12))).add_prefix(
         "x"
     )
-    truth = 1000 * (data.x0 - data.x1)
+    truth = (data.x0 - data.x1) / gap
     data["y"] = truth + rng.normal(0, 0.5, 200)
     fit = gam("y ~ sel(" + " + ".join(f"lin(x{j})" for j in range(12)) + ")", data, check=False)
     assert fit.converged

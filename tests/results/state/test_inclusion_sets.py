@@ -98,9 +98,14 @@ def test_the_probability_of_the_verdict_and_its_mark(fit):
         assert ("?" in line) == (row["p_effect"] < 0.75)
 
 
-def test_a_term_that_is_out_has_no_importance(fit):
+def test_importance_is_of_the_averaged_fit_so_doubtful_terms_have_their_share(fit):
     table = fit.inclusion_table()
-    assert (table["importance"][table["effect"] == "zero"] == 0).all()
+    assert table["importance"].filter(like="s(a").min() > 0
+    assert table["importance"].filter(like="s(c").abs().max() < 0.001
     assert table["importance"].sum() == pytest.approx(1)
+
+
+def test_without_averaging_a_term_that_is_out_has_no_importance():
     noise = pd.DataFrame(np.random.default_rng(4).normal(size=(200, 3)), columns=["a", "b", "y"])
-    assert gam("y ~ sel(.)", noise).inclusion_table()["importance"].tolist() == [0, 0]
+    table = gam("y ~ sel(.)", noise, method="reml").inclusion_table()
+    assert table["importance"].tolist() == [0, 0]
