@@ -55,7 +55,9 @@ def test_mending(run):
     assert len(caught) == 1
     before, after = (names[x].inclusion_table()["effect"] for x in ("poisson", "fit"))
     assert (before.filter(like="s(") == "nonlinear").all()
-    assert set(after.index[after == "zero"]) == {"s(decoy)", "s(age)", "married"}
+    chances = names["fit"].inclusion_table()["p_included"]
+    assert after["s(decoy)"] == "zero" and chances[["s(age)", "married"]].between(0.35, 0.7).all()
+    assert chances.drop(["s(decoy)", "s(age)", "married"]).min() > 0.95
     assert after["s(school)"] == "linear"
     assert flagged(names["fit"], "slight") == {"overdispersion"}
     assert not flagged(names["fit"], "serious")
@@ -99,8 +101,8 @@ def test_binary(run):
     names = run("binary")
     probability = names["fit"].inclusion_table()["p_included"]
     assert probability["s(glu)"] > 0.99
-    assert probability[["s(bmi)", "s(ped)", "s(age)"]].between(0.5, 0.8).all()
-    assert (probability[["s(npreg)", "s(bp)", "s(skin)"]] < 0.5).all()
+    assert probability[["s(bmi)", "s(ped)", "s(age)"]].between(0.65, 0.95).all()
+    assert (probability[["s(bp)", "s(skin)"]] < 0.3).all() and 0.3 < probability["s(npreg)"] < 0.6
     assert names["fit"].inclusion_sets()["terms"].tolist() == [("s(age)", "s(npreg)")]
     assert passes_everything(names["fit"])
     assert names["brier"].tolist() == pytest.approx([0.14, 0.14, 0.22], abs=0.007)
@@ -148,7 +150,8 @@ def test_wide(run):
     leading = {"chem_fp_0006", "chem_fp_0093", "chem_fp_0157"}
     assert set(names["table"].nlargest(3, "p_included").index) == leading
     assert set(names["stable"].table.query("stable").nlargest(3, "frequency").index) == leading
-    assert passes_everything(names["fit"])
+    assert flagged(names["fit"], "slight") == {"heavy tails and outliers"}
+    assert not flagged(names["fit"], "serious")
 
 
 def test_survival(run):

@@ -21,11 +21,12 @@ print(fit.summary())
 # %% [markdown]
 # `sel(.)` gave each column a smooth, and the header says that the event is `Yes`. Plasma glucose
 # (`glu`) is certain and the most important: ten more units multiply the odds by about 1.4. Body
-# mass index, family history (`ped`) and age are more likely in than not, but 200 women do not
-# settle it, and a question mark says so.
+# mass index, family history (`ped`) and age are probably in. But 200 women do not settle it, and a
+# question mark stands where the shape is in doubt too.
 #
 # Age and the number of pregnancies stand in for each other: that one of them matters is surer than
-# either. `zero` means "not shown", and not "shown to be absent".
+# either. `zero` means "not shown", and the last columns add that these rows cannot tell whether
+# such an effect is small.
 
 # %%
 fit.plot_inclusion()

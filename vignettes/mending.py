@@ -63,8 +63,8 @@ poisson.plot(["s(school)", "s(age)", "s(decoy)"])
 fit.plot(["s(school)", "s(age)", "s(decoy)"])
 
 # %% [markdown]
-# The Poisson's wiggles, above, were noise. In the mended fit, below, the decoy is `zero`, and so,
-# with less certainty, are marriage and age, which is in decades. Schooling is a line. Chronic
+# The Poisson's wiggles, above, were noise. In the mended fit, below, the decoy is `zero`. Marriage
+# and age, which is in decades, fall from certain to about even odds. Schooling is a line. Chronic
 # conditions, health and insurance stand. Report this fit, and say that the Poisson was tried first
 # and why it was dropped.
 #

@@ -33,8 +33,8 @@ fit.plot(["s(selfLR)", "s(income)", "s(educ)"])
 # A positive effect moves a respondent towards the Republican classes, on the scale of the log-odds.
 # Ideology has most of the importance. Its curve is flat at both ends: being extreme adds little to
 # being liberal or conservative. Income very probably matters, but the data cannot say whether as a
-# line or a curve. More education and a smaller town probably lean Republican. Age and TV news are
-# not shown to matter.
+# line or a curve. More education and a smaller town very probably lean Republican. Age and TV news
+# are not shown to matter.
 #
 # ## From log-odds to chances
 #

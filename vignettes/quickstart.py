@@ -44,9 +44,9 @@ print(fit.check()[["statistic", "severity"]].round(2))
 # ## Read the verdicts
 #
 # Market value is `linear`: 1% more value goes with about 0.6% more investment. The year is
-# `nonlinear`. Capital is `zero`: given value, year and firm, the chance that it has an effect large
-# enough to show is about 0.1. Firms differ a great deal, with a standard deviation near 0.9 on the
-# log scale.
+# `nonlinear`. Capital is `zero`: given value, year and firm, the chance that it has an effect is
+# about 0.1. But the summary says `cannot tell`: these rows do not show that any effect is small.
+# Firms differ a great deal, with a standard deviation near 0.9 on the log scale.
 #
 # The plot shows each effect with its 95% band and the partial residuals.
 

@@ -29,8 +29,8 @@ print(fit.summary())
 # costs some 17% more than a condominium of the same size and place. Given the area, the numbers of
 # bedrooms and bathrooms add little.
 #
-# Both interactions come out `zero`, each with about one chance in ten of being in. There is no
-# good evidence that extra space raises the price by a different percentage in different places.
+# Both interactions come out `zero`, with one or two chances in ten of being in. There is no good
+# evidence that extra space raises the price by a different percentage in different places.
 
 # %%
 fit.plot(["s(log(sqft))", "te(longitude, latitude)"]).set_size_inches(10, 4.5)

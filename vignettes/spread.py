@@ -30,8 +30,8 @@ fit = gam([mean, f"scale ~ {candidates}"], data)
 print(fit.inclusion_table()[["effect", "p_included", "p_nonlinear", "importance"]].round(2))
 
 # %% [markdown]
-# The enrolment is `zero` for the mean, and the only term in the scale. Poverty, language and income
-# move the mean, and are not shown to move the spread. Spending is in doubt.
+# The enrolment is `zero` for the mean, and the only term in the scale. Poverty, language, income
+# and, a little, spending move the mean, and are not shown to move the spread.
 
 # %%
 fit.plot(["s(lunch)", "s(log(income))", "scale ~ s(log(students))"], sharey=False)

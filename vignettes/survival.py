@@ -33,8 +33,9 @@ print(fit.hazard_ratios().loc[["hormon"]].round(2))
 
 # %% [markdown]
 # Patients on hormonal therapy have about two thirds of the hazard, with limits near 0.5 and 0.8.
-# These limits allow for not knowing which other terms belong. The number of nodes, progesterone
-# receptors and age are all but certain. Tumour size, grade and menopause are not shown to matter.
+# These limits allow for not knowing which other terms belong. The number of nodes and progesterone
+# receptors are certain, and age is very probable. Tumour size, grade and menopause are not shown to
+# matter.
 
 # %%
 fit.plot(["s(log(nodes))", "s(age)", "s(log1p(pgr))"])

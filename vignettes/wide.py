@@ -35,8 +35,8 @@ leading = table.nlargest(5, "p_included").index
 print(prints[leading].corr().round(2).to_string())
 
 # %% [markdown]
-# Fingerprint 6 is certain, and 93 likely. Number 157 has about even odds, and shares its evidence
-# with 158, with which it is correlated. So read a middling probability together with the
+# Fingerprint 6 is certain, and 93 nearly so. Number 157 is more likely in than not, and shares its
+# evidence with 158, with which it is correlated. So read a middling probability together with the
 # correlations. The probabilities add up to about ten terms, but the data cannot say which the
 # others are.
 
@@ -44,7 +44,7 @@ print(prints[leading].corr().round(2).to_string())
 print(fit.check()[["statistic", "severity"]].round(2))
 
 # %% [markdown]
-# No check finds a fault.
+# Nothing is serious. The errors have slightly heavy tails.
 #
 # ## A second opinion
 #

@@ -64,7 +64,7 @@ def redundant_columns(
 ) -> tuple[np.ndarray, bool]:
     """Those to drop so that the rest are independent of the earlier smooths' columns.
 
-    Also whether the choice is between ties, which rounding error would settle.
+    Also whether the choice is between ties, where mgcv's depends on rounding error.
     """
     others = np.hstack(earlier)
     (triangle,) = qr(np.hstack([others, columns]), mode="r", check_finite=False)
@@ -76,6 +76,9 @@ def redundant_columns(
     limit, rank = _DEPENDENT * np.linalg.norm(others, axis=0).max(), len(order)
     while rank and np.abs(pivoted[rank - 1 :, rank - 1 :]).mean() < limit:
         rank -= 1
-    tilts = 1 + _TIE * np.outer([1, -1], np.arange(len(order))) if rank < len(order) else ()
-    choices = {frozenset(qr(left * x, mode="r", pivoting=True)[1][rank:]) for x in tilts}
-    return np.asarray(order[rank:]), len(choices) > 1
+    if rank == len(order):
+        return np.zeros(0, int), False
+    # Ours keeps the first of equal columns, so that it is the same on every processor.
+    tilts = 1 + _TIE * np.outer([-1, 1], np.arange(len(order)))
+    first, last = (qr(left * x, mode="r", pivoting=True)[1][rank:] for x in tilts)
+    return np.asarray(first), set(first) != set(last)

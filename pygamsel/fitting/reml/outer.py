@@ -68,6 +68,8 @@ class OuterIteration:
     def optimise(self, design: Design, max_iter: int, tick: Callable[[int], object]) -> Optimum:
         """The optimum after at most `max_iter` rounds. Least squares needs only one."""
         learns_shape = design.family.estimates_shape
+        if learns_shape:  # so that it has a value even if no round improves on the start
+            design = replace(design, family=design.family.with_shape(1.0))
         is_marginal = self.name in ("reml", "ml")
         is_wide = is_marginal and design.size > max(_LARGE, 2 * design.n)
         solver = WideIrls if is_wide and WideIrls.suits(design) else Irls

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.families import Family
+from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.numerics.likelihood import FIRST_SHAPE, SCALE
 
 
@@ -53,3 +55,19 @@ def pilot_dispersion(design: Design, eta: np.ndarray, floor: float, median: floa
 
     bounds = math.log(floor / median) + 0.1, 10
     return median * math.exp(minimize_scalar(loss, bounds=bounds, options={"xatol": 0.01}).x)
+
+
+def refined_dispersion(design: Design, coef: np.ndarray, start: float, floor: float) -> float:
+    """From a sample's value, one Newton step in the logarithm on the likelihood of all rows."""
+    step = 0.1
+    heights = partial(_log_likelihoods, coef, start * np.exp([-step, 0, step]))
+    below, here, above = over_rows(design, heights, added)
+    if (bend := 2 * here - below - above) <= 0:
+        return start
+    return max(start * math.exp(np.clip(step * (above - below) / (2 * bend), -1, 1)), floor)
+
+
+def _log_likelihoods(coef: np.ndarray, dispersions: np.ndarray, design: Design) -> np.ndarray:
+    eta = design.predictor(coef) + design.offset
+    shaped = (at_dispersion(design.family, x) for x in dispersions)
+    return np.array([x.log_likelihoods(design.response, eta, scale).sum() for x, scale in shaped])

@@ -12,7 +12,7 @@ from pygamsel.design.design import MAX_ENTRIES
 from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.fitting.sampling.approximation import MAX_GRAM_COLUMNS, Approximation
 from pygamsel.fitting.sampling.chains import Chain, average
-from pygamsel.fitting.sampling.dispersion import is_drawn
+from pygamsel.fitting.sampling.dispersion import is_drawn, refined_dispersion
 from pygamsel.fitting.sampling.summarised import CLOSE_REMAINDER, Summarised
 from pygamsel.fitting.solvers.workspace import prefers_rows
 
@@ -122,6 +122,9 @@ def rescaled(
     else:  # at a draw, since the mean of the draws would overfit
         draw = _levelled(approximation, approximation.to_design(chains[0].state.position.coef))
         new = approximation.with_noise_of(_eta(approximation.sample, draw))
+        if is_drawn(family) and not new.is_pilot and new.sample.n < new.design.n:
+            floor = new.dispersion_prior[0]
+            new = new.with_noise_at(refined_dispersion(new.design, draw, new.dispersion, floor))
     if not approximation.sees_all_rows:
         for chain in chains:
             chain.state.hyper.parameters[:] = new.parameters
