@@ -152,8 +152,9 @@ class FullFit:
         design, structure, solution = self.compiled.design, self.structure, self.solution
         weights, shares = design.response.weights, np.zeros(len(structure.terms))
         own = structure.terms_of(predictor)
-        counts = solution.included.any(axis=1) | (solution.chains is not None)
-        chosen = [t for t in own if structure.terms[t].size and counts[t]]
+        chosen = [t for t in own if structure.terms[t].size]
+        if solution.chains is None:
+            chosen = [t for t in chosen if solution.included[t].any()]
 
         def effect(t: int) -> np.ndarray:
             return structure.terms[t].effect(design.values, solution.coef[structure.span(t)])
