@@ -116,7 +116,7 @@ def _compile_rare_steps(data: dict[str, np.ndarray]) -> None:
 def _every_family() -> list[Family]:
     families: list[Family] = [Cox(), *(Tweedie(1.5, link) for link in Tweedie.links)]
     for kind in FAMILIES.values():
-        if kind not in (Cox, Tweedie) and not kind.is_general:
+        if kind not in (Cox, Tweedie) and kind.loss != "general":
             families += (
                 [kind(link=link) for link in kind.links] if len(kind.links) > 1 else [kind()]
             )

@@ -16,6 +16,31 @@ from pygamsel.families.poisson import Poisson, QuasiPoisson
 from pygamsel.families.quantile import Quantile
 from pygamsel.families.tweedie import Tweedie
 
+# The table of names. From it follow `family=`, the methods that take each, and its tag in a file.
+FAMILIES: dict[str, type[Family]] = {
+    family.name: family
+    for family in (
+        Gaussian,
+        Binomial,
+        Poisson,
+        Gamma,
+        NegativeBinomial,
+        QuasiPoisson,
+        Tweedie,
+        QuasiBinomial,
+        Huber,
+        Quantile,
+        Cox,
+        StudentT,
+        Beta,
+        BetaBinomial,
+        Ordinal,
+        Multinomial,
+        ZeroInflatedPoisson,
+        ZeroInflatedNegativeBinomial,
+    )
+}
+
 __all__ = [
     "Beta",
     "BetaBinomial",

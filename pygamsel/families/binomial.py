@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, gammaln
 
-from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Family, Shape
 from pygamsel.families.core.counts import count_bounds, is_no_count
 from pygamsel.families.core.mean import Mean, Means
@@ -31,9 +30,11 @@ class Binomial(Family):
     """
 
     name = "binomial"
+    outcome = "event"
     links = ("logit", "probit", "cloglog", "cauchit", "log")
     support = "0 or 1, or a proportion whose weight is its number of trials"
     has_trials = is_discrete = True
+    canonical_link = "logit"
     log_concave_links = ("probit", "cloglog")
 
     @property
@@ -104,6 +105,7 @@ class QuasiBinomial(Binomial):
     """
 
     name = "quasibinomial"
+    loss = "quasi"
     like = "quasipoisson"
     support = "between 0 and 1"
     has_scale = True
@@ -117,11 +119,3 @@ class QuasiBinomial(Binomial):
 
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
         return np.full(len(eta), np.nan)
-
-    def simulate(
-        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
-    ) -> np.ndarray:
-        raise GAMError(
-            'A quasi-binomial model has no distribution to draw from. Families "beta" and'
-            ' "beta_binomial" have.'
-        )

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pygamsel.errors import GAMError, unknown
+from pygamsel.errors import unknown
 from pygamsel.families.core.base import Family
 from pygamsel.families.core.response import Response
-from pygamsel.families.core.risk import RiskSets
+from pygamsel.families.core.risk import RiskCentring, RiskSets
 from pygamsel.families.poisson import Poisson
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import by_reference, inner, kernel
@@ -38,6 +38,9 @@ class Cox(Family):
 
     name = "cox"
     links = ("log",)
+    canonical_link = "log"
+    outcome = "time"
+    loss = "partial"
     can_simulate = False
     couples_rows = True
     has_working_model = False
@@ -54,6 +57,9 @@ class Cox(Family):
     def risk(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """Up to a factor, which cancels."""
         return np.asarray(response.weights * np.exp(_lowered(eta)))
+
+    def risk_centring(self, response: Response, eta: np.ndarray) -> RiskCentring:
+        return RiskCentring(self.risk_sets(response), self.risk(response, eta))
 
     def expected(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """Each row's weight times its cumulative hazard."""
@@ -99,10 +105,14 @@ class Cox(Family):
     # Given its cumulative hazard, a row's event is a Poisson count. Residuals are of that.
     log_kernel, score = staticmethod(Poisson.log_kernel), staticmethod(Poisson.score)
 
-    def simulate(
-        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
+    def expected_response(
+        self, response: Response, eta: np.ndarray, mean: np.ndarray
     ) -> np.ndarray:
-        raise GAMError("A Cox model has no distribution of times. Use predict_survival().")
+        """Each row's cumulative hazard."""
+        return np.maximum(self.expected(response, eta) / response.weights, 1e-12)
+
+    def describe_mean(self, response_name: str) -> str:
+        return "relative hazard"
 
 
 def _lowered(eta: np.ndarray) -> np.ndarray:

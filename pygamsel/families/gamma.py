@@ -32,6 +32,8 @@ class Gamma(Family):
 
     name = "gamma"
     links = ("log", "inverse", "identity")
+    canonical_link = "inverse"
+    outcome = "amount"
     support = "positive"
     has_scale = True
     further_parameters = ("scale",)

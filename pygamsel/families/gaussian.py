@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from pygamsel.families.core.base import Family, Shape
 from pygamsel.families.core.mean import Mean, Means
@@ -32,12 +32,9 @@ class Gaussian(Family):
 
     name = "gaussian"
     links: ClassVar[tuple[str, ...]] = ("identity", "log", "inverse")
-    has_scale = True
+    canonical_link: ClassVar[str | None] = "identity"
+    has_scale = is_normal = True
     further_parameters: ClassVar[tuple[str, ...]] = ("scale",)
-
-    @property
-    def is_least_squares(self) -> bool:
-        return self.link == "identity"
 
     @property
     def predictor_range(self) -> tuple[float, float]:
@@ -91,6 +88,11 @@ class Gaussian(Family):
     ) -> tuple[np.ndarray, np.ndarray]:
         below = ndtr((response.y - self.mean(eta)) * np.sqrt(response.weights / scale))
         return below, below
+
+    def quantiles(
+        self, eta: np.ndarray, weights: np.ndarray, scale: float, level: float
+    ) -> np.ndarray:
+        return np.asarray(self.mean(eta) + np.sqrt(scale / weights) * ndtri(level))
 
     def simulate(
         self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator

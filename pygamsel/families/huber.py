@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pygamsel.errors import GAMError
-from pygamsel.families.core.base import Shape
+from pygamsel.families.core.base import Shape, summary_row
 from pygamsel.families.core.mean import Mean, Means
 from pygamsel.families.core.response import Response, robust_spread
 from pygamsel.families.gaussian import Gaussian
@@ -41,7 +41,10 @@ class Huber(Gaussian):
 
     name = "huber"
     links = ("identity",)
-    can_simulate = False
+    canonical_link = None
+    loss = "robust"
+    can_simulate = is_normal = False
+    shape_name = "delta"
     further_parameters = ()
 
     def __init__(self, delta: float | None = None) -> None:
@@ -49,14 +52,6 @@ class Huber(Gaussian):
             raise GAMError(f"delta must be a positive number or None, not {delta!r}.")
         object.__setattr__(self, "delta", None if delta is None else float(delta))
         super().__init__()
-
-    @property
-    def is_least_squares(self) -> bool:
-        return False
-
-    @property
-    def estimates_shape(self) -> bool:
-        return self.delta is None
 
     def with_shape(self, value: float) -> Huber:
         return Huber(value)
@@ -87,3 +82,6 @@ class Huber(Gaussian):
 
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
         return np.full(len(eta), np.nan)
+
+    def summary_rows(self, shape_was_estimated: bool) -> dict[str, str]:
+        return summary_row("Delta", self.delta)

@@ -6,49 +6,26 @@ from dataclasses import replace
 from typing import Any
 
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families.binomial import Binomial, QuasiBinomial
-from pygamsel.families.core.base import Family
-from pygamsel.families.cox import Cox
+from pygamsel.families import FAMILIES
+from pygamsel.families.core.base import Family, Loss
 from pygamsel.families.gamma import Gamma
 from pygamsel.families.gaussian import Gaussian
-from pygamsel.families.general.beta import Beta, BetaBinomial
 from pygamsel.families.general.dispersed import GammaScale, NegativeBinomialScale
-from pygamsel.families.general.inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
-from pygamsel.families.general.location_scale import GaussianScale, StudentT
-from pygamsel.families.general.multinomial import Multinomial
-from pygamsel.families.general.ordinal import Ordinal
+from pygamsel.families.general.location_scale import GaussianScale
 from pygamsel.families.general.paired import PairedFamily
-from pygamsel.families.huber import Huber
 from pygamsel.families.negative_binomial import NegativeBinomial
-from pygamsel.families.poisson import Poisson, QuasiPoisson
-from pygamsel.families.quantile import Quantile
 from pygamsel.families.tweedie import Tweedie
 
-_EXPONENTIAL = (Gaussian, Binomial, Poisson, Gamma, NegativeBinomial, QuasiPoisson, Tweedie)
-EXPONENTIAL = tuple(family.name for family in _EXPONENTIAL)
-_GENERAL = (
-    StudentT,
-    Beta,
-    BetaBinomial,
-    Ordinal,
-    Multinomial,
-    ZeroInflatedPoisson,
-    ZeroInflatedNegativeBinomial,
-)
-FAMILIES: dict[str, type[Family]] = {
-    family.name: family
-    for family in (*_EXPONENTIAL, QuasiBinomial, Huber, Quantile, Cox, *_GENERAL)
-}
 _ALIASES = {
-    **dict.fromkeys(("nb", "negbin", "negativebinomial"), NegativeBinomial.name),
-    **dict.fromkeys(("student", "student_t", "scat"), StudentT.name),
-    "betar": Beta.name,
-    "betabinomial": BetaBinomial.name,
-    "ocat": Ordinal.name,
-    "multinom": Multinomial.name,
-    "tw": Tweedie.name,
-    "zip": ZeroInflatedPoisson.name,
-    "zinb": ZeroInflatedNegativeBinomial.name,
+    **dict.fromkeys(("nb", "negbin", "negativebinomial"), "negative_binomial"),
+    **dict.fromkeys(("student", "student_t", "scat"), "t"),
+    "betar": "beta",
+    "betabinomial": "beta_binomial",
+    "ocat": "ordinal",
+    "multinom": "multinomial",
+    "tw": "tweedie",
+    "zip": "zero_inflated_poisson",
+    "zinb": "zero_inflated_negative_binomial",
 }
 # What a classical family becomes when its scale has a formula
 _WITH_SCALE: dict[type[Family], type[PairedFamily]] = {
@@ -56,6 +33,14 @@ _WITH_SCALE: dict[type[Family], type[PairedFamily]] = {
     Gamma: GammaScale,
     NegativeBinomial: NegativeBinomialScale,
 }
+
+
+def names_with(*losses: Loss) -> tuple[str, ...]:
+    """The families with one of these losses, but for those that go `like` another."""
+    return tuple(x for x, kind in FAMILIES.items() if kind.loss in losses and not kind.like)
+
+
+EXPONENTIAL = names_with("exponential", "quasi")  # all that a mean and a variance function describe
 
 
 def as_family(family: object) -> Family:

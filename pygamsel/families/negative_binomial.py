@@ -43,6 +43,7 @@ class NegativeBinomial(Counts):
     theta: float | None = None
 
     name = "negative_binomial"
+    shape_name = "theta"
     further_parameters = ("scale",)
     log_concave_links = ("log",)
 
@@ -51,10 +52,6 @@ class NegativeBinomial(Counts):
             raise GAMError(f"theta must be a positive number or None, not {theta!r}.")
         object.__setattr__(self, "theta", None if theta is None else float(theta))
         super().__init__(link)
-
-    @property
-    def estimates_shape(self) -> bool:
-        return self.theta is None
 
     def with_shape(self, value: float) -> NegativeBinomial:
         return NegativeBinomial(value, self.link)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, pdtr
 
-from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.counts import Counts, count_bounds, draw_counts, exposures
 from pygamsel.families.core.mean import Mean, Means
@@ -31,6 +30,7 @@ class Poisson(Counts):
     """
 
     name = "poisson"
+    canonical_link = "log"
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return mean
@@ -76,6 +76,7 @@ class QuasiPoisson(Poisson):
     """
 
     name = "quasipoisson"
+    loss = "quasi"
     support = "zero or more"
     has_scale = True
     can_simulate = False
@@ -88,8 +89,3 @@ class QuasiPoisson(Poisson):
 
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
         return np.full(len(eta), np.nan)
-
-    def simulate(
-        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
-    ) -> np.ndarray:
-        raise GAMError('A quasi-Poisson model has no distribution to draw from. Family "nb" has.')

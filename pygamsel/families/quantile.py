@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from pygamsel.errors import GAMError
-from pygamsel.families.core.base import Shape
+from pygamsel.families.core.base import Shape, summary_row
 from pygamsel.families.core.mean import Mean, Means
 from pygamsel.families.core.response import Response
 from pygamsel.families.gaussian import Gaussian
@@ -44,8 +44,10 @@ class Quantile(Gaussian):
 
     name = "quantile"
     links = ("identity",)
-    has_scale = False
-    can_simulate = False
+    canonical_link = None
+    loss = "check"
+    has_scale = can_simulate = is_normal = False
+    shape_name = "sigma"
     further_parameters = ()
     has_working_model = False
 
@@ -57,14 +59,6 @@ class Quantile(Gaussian):
                 raise GAMError(f"{name} must be a positive number, not {value!r}.")
         vars(self).update(q=float(q), sigma=sigma and float(sigma), smoothing=float(smoothing))
         super().__init__()
-
-    @property
-    def is_least_squares(self) -> bool:
-        return False
-
-    @property
-    def estimates_shape(self) -> bool:
-        return self.sigma is None
 
     def with_shape(self, value: float) -> Quantile:
         return Quantile(self.q, value, self.smoothing)
@@ -94,18 +88,22 @@ class Quantile(Gaussian):
     def _width(self) -> float:
         return self.smoothing * self._sigma
 
+    def has_frequency_weights(self, y: np.ndarray) -> bool:
+        return True
+
     def null_predictor(self, response: Response) -> np.ndarray:
         return response.offset + _quantile(response.y - response.offset, response.weights, self.q)
 
     def proposal_weights(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """Ties at the quantile make the corner sharper than the expected information says."""
         expected = super().proposal_weights(response, eta)
-        return expected * max(self.curvature(response, eta).sum() / expected.sum(), 1)
+        return expected * max(self.observed_information(response, eta).sum() / expected.sum(), 1)
 
-    def curvature(self, response: Response, eta: np.ndarray) -> np.ndarray:
-        """The observed information, which only rows near the quantile have."""
+    def observed_information(self, response: Response, eta: np.ndarray) -> np.ndarray:
+        """Only rows near the quantile have any."""
         below = expit((eta - response.y) / self._width)
-        return np.asarray(response.weights * below * (1 - below) / (self._sigma * self._width))
+        bend = response.weights * below * (1 - below) / (self._sigma * self._width)
+        return np.asarray(bend)[None, None]
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         """The inverse of a row's expected information."""
@@ -132,6 +130,12 @@ class Quantile(Gaussian):
     def log_likelihoods(self, response: Response, eta: np.ndarray, scale: float) -> np.ndarray:
         level = np.log(self.q * (1 - self.q) / self._sigma)
         return np.asarray(response.weights * level - self.deviances(response, eta) / 2)
+
+    def summary_rows(self, shape_was_estimated: bool) -> dict[str, str]:
+        return {"Quantile": f"{self.q:g}"} | summary_row("Sigma", self.sigma)
+
+    def describe_mean(self, response_name: str) -> str:
+        return f"{self.q:g} quantile of {response_name}"
 
 
 def _quantile(values: np.ndarray, weights: np.ndarray, q: float) -> float:

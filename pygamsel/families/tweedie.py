@@ -42,8 +42,11 @@ class Tweedie(Family):
 
     name = "tweedie"
     links = ("log", "identity", "inverse", "sqrt")
+    outcome = "amount"
     support = "zero or more"
+    loss = "quasi"  # its normaliser is a series, which no kernel sums
     has_scale = True
+    shape_name = "power"
     log_concave_links = ("log",)
 
     def __init__(self, power: float | None = None, link: str = "log") -> None:
@@ -54,10 +57,6 @@ class Tweedie(Family):
             )
         object.__setattr__(self, "power", None if power is None else float(power))
         super().__init__(link)
-
-    @property
-    def estimates_shape(self) -> bool:
-        return self.power is None
 
     @property
     def _power(self) -> float:

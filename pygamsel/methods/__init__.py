@@ -8,7 +8,8 @@ from importlib import import_module
 from typing import Any
 
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families import Family, Tweedie
+from pygamsel.families import FAMILIES, Family
+from pygamsel.families.lookup import names_with
 from pygamsel.fitting.method import Method
 
 # name: module and class. A module is imported, and its kernels compiled, only when it is used.
@@ -42,10 +43,13 @@ def method_class(name: str) -> type[Method]:
 
 
 def takes(method: str, family: Family | type[Family]) -> bool:
+    """A family that is not in the table goes where all others with its loss go."""
     kind = method_class(method)
-    return (
-        kind.takes_general if family.is_general else (family.like or family.name) in kind.families
-    )
+    if family.loss == "general":
+        return kind.takes_general
+    name = family.like or family.name
+    names = (name,) if name in FAMILIES else names_with(family.loss)
+    return set(names) <= set(kind.families)
 
 
 def check_takes_correlation(method: str) -> None:
@@ -79,7 +83,7 @@ def make_method(name: str, options: Mapping[str, Any], family: Family) -> Method
         raise GAMError(
             f"Method {name!r} does not take the {what}. These do: {', '.join(methods_for(family))}."
         )
-    if isinstance(family, Tweedie) and family.estimates_shape and not kind.takes_general:
+    if family.loss == "quasi" and family.needs_shape and not kind.takes_general:
         raise GAMError(
             f"Method {name!r} needs the Tweedie family's power, as in"
             ' family=pygamsel.families.Tweedie(1.5). Method "reml" estimates it.'

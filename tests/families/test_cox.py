@@ -76,7 +76,7 @@ def test_sums_over_risk_sets_match_a_plain_loop(strata):
             total += w[tied] @ eta[tied] / tied.sum() - w[tied].mean() * np.log(left)
     assert family.log_likelihoods(response, eta, 1).sum() == pytest.approx(total)
     curvature, step, matrix = (
-        PartialCurvature(design, family),
+        PartialCurvature(design),
         1e-5 * rng.normal(size=design.n),
         np.eye(design.size) + 0.3,
     )

@@ -16,6 +16,7 @@ from pygamsel.families.core.response import Response
 @dataclass(frozen=True)
 class Counts(Family):
     links = ("log", "identity", "sqrt")
+    outcome = "count"
     support = "a count: a whole number, not negative"
     is_discrete = True
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -96,6 +97,32 @@ class RiskSets:
         """At each time, for a row of risk 1."""
         steps = np.bincount(self.at, self.share / self.gather(risk))
         return _running_sum(steps, self.strata)
+
+
+@dataclass(frozen=True)
+class RiskCentring:
+    """Only contrasts within a risk set inform the partial likelihood.
+
+    Its information about the rows' predictors is diag(expected events) - C, where C sums, over the
+    events, the outer product of the rows' shares in that event's risk.
+    """
+
+    sets: RiskSets
+    risk: np.ndarray
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """Of the risk at each event."""
+        return np.maximum(self.sets.gather(self.risk), 1e-200)
+
+    def means(self, columns: np.ndarray) -> np.ndarray:
+        """Events x columns: the mean over each one's risk set, weighted by the risk."""
+        return np.asarray(self.sets.gather(self.risk[:, None] * columns) / self.totals[:, None])
+
+    def __matmul__(self, columns: np.ndarray) -> np.ndarray:
+        """C @ columns."""
+        shares = self.sets.spread(self.means(columns) / self.totals[:, None])
+        return np.asarray(self.risk[:, None] * shares)
 
 
 def _sum_by(index: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

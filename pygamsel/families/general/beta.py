@@ -11,9 +11,10 @@ from scipy.special import betainc, gammaln
 from pygamsel.families.binomial import Binomial
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.mean import Mean, Means
+from pygamsel.families.core.prior import Marginal, weak_prior
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.base import check_between
-from pygamsel.families.general.paired import WEAK_DF, WEAK_SPREAD, Law, PairedFamily, bounded_exp
+from pygamsel.families.general.paired import PairedFamily, bounded_exp
 from pygamsel.numerics.elementary import log, log1p
 from pygamsel.numerics.gamma_functions import (
     digamma_remainder,
@@ -32,11 +33,12 @@ _MAX_SUMMED_TRIALS = 2000
 
 @dataclass(frozen=True)
 class _BetaMean(PairedFamily):
-    """A mean from a beta law. The second parameter is `scale`, 1 / `precision`."""
+    """A mean from a beta distribution. The second parameter is `scale`, 1 / `precision`."""
 
     precision: float | None = None
 
     links = ("logit", "probit", "cloglog", "cauchit")
+    outcome = "proportion"
     constant_names = ("precision",)
 
     def __post_init__(self) -> None:
@@ -83,10 +85,10 @@ class Beta(_BetaMean):
     def degenerate(self, response: Response) -> str | None:
         return "is constant" if np.ptp(response.y) == 0 else None
 
-    def laws(self, response: Response) -> list[Law]:
+    def priors(self, response: Response) -> list[Marginal]:
         mean, variance = response.y.mean(), response.y.var()
         scale = variance / max(mean * (1 - mean) - variance, variance / 10)
-        return [(float(np.log(scale)), WEAK_SPREAD, WEAK_DF)]
+        return [weak_prior(np.log(scale))]
 
     @staticmethod
     @elementwise
@@ -136,13 +138,15 @@ class Beta(_BetaMean):
         below = betainc(*self._indices(eta), response.y)
         return below, below
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         return np.clip(rng.beta(*self._indices(eta)), _DRAWN_EDGE, 1 - _DRAWN_EDGE)
 
 
 @dataclass(frozen=True)
 class BetaBinomial(_BetaMean):
-    """Successes whose chance varies from row to row, by a beta law.
+    """Successes whose chance varies from row to row, by a beta distribution.
 
     The response is as for `Binomial`. Two trials of a row have correlation 1 / (1 + `precision`).
 
@@ -175,8 +179,8 @@ class BetaBinomial(_BetaMean):
             return 'has one trial a row, which shows no overdispersion (use family="binomial")'
         return Binomial().degenerate(response)
 
-    def laws(self, response: Response) -> list[Law]:
-        return [(-float(np.log(_TYPICAL_PRECISION)), WEAK_SPREAD, WEAK_DF)]
+    def priors(self, response: Response) -> list[Marginal]:
+        return [weak_prior(-np.log(_TYPICAL_PRECISION))]
 
     @staticmethod
     @elementwise
@@ -221,7 +225,7 @@ class BetaBinomial(_BetaMean):
     def tail_bounds(
         self, response: Response, eta: np.ndarray, scale: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """By summation, or for very many successes by the beta law of the same variance."""
+        """By summation, or for many successes by the beta distribution of the same variance."""
         (a, b), trials = self._indices(eta), response.n_trials.round()
         successes = (response.y * trials).round()
 
@@ -239,7 +243,9 @@ class BetaBinomial(_BetaMean):
         below = np.where(is_summed, below, limit)
         return below, np.minimum(below + chance(successes, slice(None)), 1)
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         return Binomial().simulate(rng.beta(*self._indices(eta)), weights, 1.0, rng)
 
 

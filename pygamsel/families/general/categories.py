@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,7 +17,9 @@ class Categorical(GeneralFamily):
 
     classes: tuple[Any, ...] = field(default=(), kw_only=True, repr=False)
 
+    outcome = "class"
     is_discrete = True
+    max_classes: ClassVar[int]
 
     def degenerate(self, response: Response) -> str | None:
         return "has the same class in every row" if np.ptp(response.y) == 0 else None
@@ -31,6 +33,10 @@ class Categorical(GeneralFamily):
         null = self.bound(response, self.classes)
         return float(null.deviances(response, null.null_predictor(response)).sum())
 
+    @property
+    def mean_is_inverse_link(self) -> bool:
+        return False
+
     def parameters(self, eta: np.ndarray) -> dict[Any, np.ndarray]:
         return dict(zip(self.classes, self.mean(eta), strict=True))
 
@@ -41,6 +47,22 @@ class Categorical(GeneralFamily):
         through = chances.cumsum(axis=0)[own]
         return through - chances[own], through
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         through = self.mean(eta).cumsum(axis=0)[:-1]
         return np.asarray((rng.random(through.shape[1:]) > through).sum(axis=0), float)
+
+    def expected_response(
+        self, response: Response, eta: np.ndarray, mean: np.ndarray
+    ) -> np.ndarray:
+        """The mean of the classes' positions."""
+        return np.asarray(np.arange(len(mean)) @ mean)
+
+    def variances(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        positions, chances = np.arange(len(self.classes)), self.mean(eta)
+        return np.asarray(positions**2 @ chances - (positions @ chances) ** 2)
+
+    @property
+    def is_consistent(self) -> bool:
+        return len(self.classes) > 1 and super().is_consistent

@@ -11,9 +11,10 @@ from scipy.special import gammainc, gammaln
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.counts import count_bounds, draw_counts, negative_binomial_cdf
 from pygamsel.families.core.mean import Mean, Means
+from pygamsel.families.core.prior import Marginal, weak_prior
 from pygamsel.families.core.response import Response
 from pygamsel.families.gamma import Gamma
-from pygamsel.families.general.paired import WEAK_DF, WEAK_SPREAD, Law, PairedFamily, bounded_exp
+from pygamsel.families.general.paired import PairedFamily, bounded_exp
 from pygamsel.families.negative_binomial import NegativeBinomial
 from pygamsel.numerics.elementary import log, log1p
 from pygamsel.numerics.gamma_functions import (
@@ -36,6 +37,7 @@ class GammaScale(PairedFamily):
     is_modelled: bool = field(default=True, kw_only=True, repr=False)
 
     name, links, support = Gamma.name, ("log",), Gamma.support
+    outcome = "amount"
 
     def outside_support(self, response: Response) -> np.ndarray:
         return Gamma().outside_support(response)
@@ -43,19 +45,12 @@ class GammaScale(PairedFamily):
     def degenerate(self, response: Response) -> str | None:
         return Gamma().degenerate(response)
 
-    @property
-    def shape(self) -> Shape:
-        return (0.0,)
+    def has_frequency_weights(self, y: np.ndarray) -> bool:
+        return False
 
-    def laws(self, response: Response) -> list[Law]:
+    def priors(self, response: Response) -> list[Marginal]:
         spread = np.var(np.log(response.y) - response.offset)
-        return [
-            (
-                float(np.log(min(spread, np.sqrt(spread)) * response.weights.mean())),
-                WEAK_SPREAD,
-                WEAK_DF,
-            )
-        ]
+        return [weak_prior(np.log(min(spread, np.sqrt(spread)) * response.weights.mean()))]
 
     @staticmethod
     @elementwise
@@ -88,9 +83,11 @@ class GammaScale(PairedFamily):
         below = gammainc(index, index * response.y / mean)
         return below, below
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        mean, scale = self.parameters(eta).values()
-        return Gamma().simulate(mean, weights / scale, 1.0, rng)
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
+        mean, scales = self.parameters(eta).values()
+        return Gamma().simulate(mean, weights / scales, 1.0, rng)
 
 
 @dataclass(frozen=True)
@@ -100,6 +97,7 @@ class NegativeBinomialScale(PairedFamily):
     is_modelled: bool = field(default=True, kw_only=True, repr=False)
 
     name, links, support = NegativeBinomial.name, ("log",), NegativeBinomial.support
+    outcome = "count"
     is_discrete = True
 
     def outside_support(self, response: Response) -> np.ndarray:
@@ -108,12 +106,8 @@ class NegativeBinomialScale(PairedFamily):
     def degenerate(self, response: Response) -> str | None:
         return NegativeBinomial().degenerate(response)
 
-    @property
-    def shape(self) -> Shape:
-        return (0.0,)
-
-    def laws(self, response: Response) -> list[Law]:
-        return [dispersion_law(response.y)]
+    def priors(self, response: Response) -> list[Marginal]:
+        return [dispersion_prior(response.y)]
 
     @staticmethod
     @elementwise
@@ -157,13 +151,15 @@ class NegativeBinomialScale(PairedFamily):
         theta = bounded_exp(-second)
         return count_bounds(lambda y: negative_binomial_cdf(y, mean.value, theta), response.y)
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         mean, second = self.unpack(eta)
         theta = bounded_exp(-second)
         return draw_counts(rng.gamma(theta, mean.value / theta), rng)
 
 
-def dispersion_law(counts: np.ndarray) -> Law:
+def dispersion_prior(counts: np.ndarray) -> Marginal:
     """The prior of log(1 / theta), about the value that the counts' own variance implies."""
     dispersion = (counts.var() - counts.mean()) / counts.mean() ** 2
-    return float(np.log(np.clip(dispersion, _LEAST_DISPERSION, 1))), WEAK_SPREAD, WEAK_DF
+    return weak_prior(np.log(np.clip(dispersion, _LEAST_DISPERSION, 1)))

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, pdtr
+from scipy.special import pdtr
 
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.counts import count_bounds, draw_counts
 from pygamsel.families.core.mean import Mean, Means
+from pygamsel.families.core.prior import Marginal, weak_prior
 from pygamsel.families.core.response import Response
-from pygamsel.families.general.paired import WEAK_DF, WEAK_SPREAD, Law, PairedFamily, bounded_exp
-from pygamsel.families.poisson import Poisson
+from pygamsel.families.general.inflated import TwoPartCounts
+from pygamsel.families.general.paired import bounded_exp
 from pygamsel.numerics.elementary import exp, log, where
 from pygamsel.numerics.jit import elementwise
 
@@ -34,7 +35,7 @@ def _slope(shape: Shape) -> Any:
 
 
 @dataclass(frozen=True)
-class HurdlePoisson(PairedFamily):
+class HurdlePoisson(TwoPartCounts):
     """mgcv's `ziP` and `ziplss`. The chance of a count above zero has the cloglog link.
 
     On that scale it is `level + slope * log(count)`, or else has a predictor of its own.
@@ -45,10 +46,8 @@ class HurdlePoisson(PairedFamily):
     least_slope: float = 0.0
 
     name = "hurdle_poisson"
-    links, support = ("log",), Poisson.support
-    first, second = "count", "presence"
+    second, second_link = "presence", "cloglog"
     further_parameters = ("presence",)
-    is_discrete = True
 
     @property
     def constant_names(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -62,18 +61,12 @@ class HurdlePoisson(PairedFamily):
     def from_free(self, name: str, value: float) -> float:
         return value if name == "level" else self.least_slope + float(np.exp(value))
 
-    def laws(self, response: Response) -> list[Law]:
-        return [(0.0, WEAK_SPREAD, WEAK_DF)] * 2
-
-    def outside_support(self, response: Response) -> np.ndarray:
-        return (response.y < 0) | (response.y % 1 != 0)
+    def priors(self, response: Response) -> list[Marginal]:
+        return [weak_prior(0.0)] * 2
 
     def degenerate(self, response: Response) -> str | None:
         has_both = response.y.min() == 0 and response.y.max() > 1
         return None if has_both else "lacks either zeros or counts above 1"
-
-    def data_term(self, response: Response) -> Any:
-        return -response.weights * gammaln(response.y + 1)
 
     @staticmethod
     @elementwise
@@ -125,7 +118,9 @@ class HurdlePoisson(PairedFamily):
         rate, present = self.parameters(eta).values()
         return count_bounds(lambda y: 1 - present * (1 - pdtr(y, rate)) / _some(rate), response.y)
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         """A Poisson process's first event, given that there is one, and then the later ones."""
         rate, present = self.parameters(eta).values()
         rest = rate + np.log1p(-rng.random(rate.shape) * _some(rate))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit, gammaln, logit, pdtr
@@ -12,16 +12,17 @@ from scipy.special import expit, gammaln, logit, pdtr
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.counts import count_bounds, draw_counts, negative_binomial_cdf
 from pygamsel.families.core.mean import Mean, Means
+from pygamsel.families.core.prior import Marginal, weak_prior
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.base import check_between
-from pygamsel.families.general.dispersed import dispersion_law
-from pygamsel.families.general.paired import WEAK_DF, WEAK_SPREAD, Law, PairedFamily, bounded_exp
+from pygamsel.families.general.dispersed import dispersion_prior
+from pygamsel.families.general.paired import PairedFamily, bounded_exp
 from pygamsel.families.poisson import Poisson
 from pygamsel.numerics.elementary import log, log1p, logistic, softplus, where
 from pygamsel.numerics.gamma_functions import log_rising
 from pygamsel.numerics.jit import elementwise
 
-_ZERO_LAW = (-1.0, WEAK_SPREAD, WEAK_DF)  # of the share's logit
+_ZERO_PRIOR = weak_prior(-1.0)  # of the share's logit
 
 
 @elementwise
@@ -35,20 +36,37 @@ def _inflated(y: Any, weight: Any, count: Any, slope: Any, log_odds: Any) -> tup
 
 
 @dataclass(frozen=True)
-class _ZeroInflated(PairedFamily):
+class TwoPartCounts(PairedFamily):
+    """One parameter for the count, and one for the zeros."""
+
+    links = ("log",)
+    outcome = "count"
+    support = Poisson.support
+    is_discrete = True
+    first = "count"
+
+    def outside_support(self, response: Response) -> np.ndarray:
+        return (response.y < 0) | (response.y % 1 != 0)
+
+    def data_term(self, response: Response) -> Any:
+        return -response.weights * gammaln(response.y + 1)
+
+    @property
+    def mean_is_inverse_link(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class _ZeroInflated(TwoPartCounts):
     zero: float | None = field(default=None, kw_only=True)
 
-    links, support = ("log",), Poisson.support
-    first, second = "count", "zero"
+    second, second_link = "zero", "logit"
     further_parameters = ("zero",)
-    is_discrete = True
+    constant_titles: ClassVar[dict[str, str]] = {"zero": "Share of Extra Zeros"}
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_between("zero", self.zero, 0, 1)
-
-    def outside_support(self, response: Response) -> np.ndarray:
-        return (response.y < 0) | (response.y % 1 != 0)
 
     def degenerate(self, response: Response) -> str | None:
         if response.y.min() > 0:
@@ -58,11 +76,8 @@ class _ZeroInflated(PairedFamily):
     def from_free(self, name: str, value: float) -> float:
         return float(expit(np.clip(value, -700, 35)) if name == "zero" else np.exp(-value))
 
-    def data_term(self, response: Response) -> Any:
-        return -response.weights * gammaln(response.y + 1)
-
     @abstractmethod
-    def _count_law(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _count_moments(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log chance of a zero count, and the count's variance over its mean."""
 
     @abstractmethod
@@ -74,7 +89,7 @@ class _ZeroInflated(PairedFamily):
     def expected_curvature(
         self, response: Response, mean: Means, second: Any
     ) -> tuple[Any, Any, Any]:
-        log_none, inflation = self._count_law(mean.value)
+        log_none, inflation = self._count_moments(mean.value)
         share, certain, weights = expit(second), expit(second - log_none), response.weights
         counted_zero, for_count = (1 - share) * np.exp(log_none), mean.value / inflation
         zeros = share + counted_zero
@@ -99,7 +114,7 @@ class _ZeroInflated(PairedFamily):
 
     def variances(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
         count, zero = self.parameters(eta).values()
-        return np.asarray((1 - zero) * count * (self._count_law(count)[1] + zero * count))
+        return np.asarray((1 - zero) * count * (self._count_moments(count)[1] + zero * count))
 
     def tail_bounds(
         self, response: Response, eta: np.ndarray, scale: float
@@ -107,7 +122,9 @@ class _ZeroInflated(PairedFamily):
         count, zero = self.parameters(eta).values()
         return count_bounds(lambda y: zero + (1 - zero) * self._count_cdf(y, count), response.y)
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         count, zero = self.parameters(eta).values()
         return np.asarray(
             draw_counts(self._rates(count, rng), rng) * (rng.random(zero.shape) > zero)
@@ -139,8 +156,8 @@ class ZeroInflatedPoisson(_ZeroInflated):
     def shape(self) -> Shape:
         return (float(logit(self.zero or 0.5)),)
 
-    def laws(self, response: Response) -> list[Law]:
-        return [_ZERO_LAW]
+    def priors(self, response: Response) -> list[Marginal]:
+        return [_ZERO_PRIOR]
 
     @staticmethod
     @elementwise
@@ -149,7 +166,7 @@ class ZeroInflatedPoisson(_ZeroInflated):
     ) -> tuple[Any, Any, Any]:
         return _inflated(y, weight, y * mean.log - mean.value, y - mean.value, second)
 
-    def _count_law(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _count_moments(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return -mean, np.ones_like(mean)
 
     def _count_cdf(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
@@ -191,8 +208,8 @@ class ZeroInflatedNegativeBinomial(_ZeroInflated):
     def _theta(self) -> float:
         return self.theta or 1.0
 
-    def laws(self, response: Response) -> list[Law]:
-        return [_ZERO_LAW, dispersion_law(response.y)]
+    def priors(self, response: Response) -> list[Marginal]:
+        return [_ZERO_PRIOR, dispersion_prior(response.y)]
 
     @staticmethod
     @elementwise
@@ -213,7 +230,7 @@ class ZeroInflatedNegativeBinomial(_ZeroInflated):
     def normaliser_terms(self, response: Response) -> tuple[np.ndarray, Any]:
         return response.y, response.weights
 
-    def _count_law(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _count_moments(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return -self._theta * np.log1p(mean / self._theta), 1 + mean / self._theta
 
     def _count_cdf(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:

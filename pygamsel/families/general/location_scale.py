@@ -5,22 +5,23 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.mean import Mean, Means
+from pygamsel.families.core.prior import Marginal, weak_prior
 from pygamsel.families.core.response import Response, robust_spread
 from pygamsel.families.general.base import check_between
-from pygamsel.families.general.paired import WEAK_DF, WEAK_SPREAD, Law, PairedFamily
+from pygamsel.families.general.paired import PairedFamily
 from pygamsel.families.general.skew import SkewedErrors
 from pygamsel.numerics.elementary import exp, log, where
 from pygamsel.numerics.gamma_functions import HALF_LOG_TWO_PI, log_rising
 from pygamsel.numerics.jit import elementwise
 
-_DF_LAW = (float(np.log(10)), 1.5, np.inf)  # of log(df - min_df): 95% between 0.5 and 190
+_DF_PRIOR = (float(np.log(10)), 1.5, np.inf)  # of log(df - min_df): 95% between 0.5 and 190
 _LEAST_RESOLUTION = 1e-7  # of the response's spread
 _RESOLUTION = 0.1  # of the least gap between two responses
 _MAX_LOG_SCALE = 150.0
@@ -52,9 +53,12 @@ class LocationScale(PairedFamily):
     def degenerate(self, response: Response) -> str | None:
         return "is constant" if np.ptp(response.y - response.offset) == 0 else None
 
-    def laws(self, response: Response) -> list[Law]:
+    def has_frequency_weights(self, y: np.ndarray) -> bool:
+        return False
+
+    def priors(self, response: Response) -> list[Marginal]:
         spread = robust_spread(response.y - response.offset) * np.sqrt(response.weights.mean())
-        return [(float(np.log(spread)), WEAK_SPREAD, WEAK_DF), _DF_LAW]
+        return [weak_prior(np.log(spread)), _DF_PRIOR]
 
     def rough_intercepts(self, response: Response) -> np.ndarray:
         intercepts = super().rough_intercepts(response)
@@ -80,6 +84,12 @@ class LocationScale(PairedFamily):
     def error_quantile(self, level: float) -> Any:
         """Of the standardised errors."""
 
+    def quantiles(
+        self, eta: np.ndarray, weights: np.ndarray, scale: float, level: float
+    ) -> np.ndarray:
+        spread = self.scales(eta, weights)
+        return np.asarray(self.split(eta)[0] + spread * self.error_quantile(level))
+
     def errors(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """Standardised."""
         return np.asarray((response.y - self.split(eta)[0]) / self.scales(eta, response.weights))
@@ -90,7 +100,7 @@ class StudentT(LocationScale):
     """Heavy-tailed errors, so that outliers count for less. `scale` may have a formula.
 
     The formula models the errors' centre. If the residuals are skewed, `predict` adds the distance
-    from there to the mean, and quantiles and intervals follow the residuals' own law.
+    from there to the mean, and quantiles and intervals follow the residuals' own distribution.
 
     Parameters
     ----------
@@ -116,6 +126,7 @@ class StudentT(LocationScale):
     name = "t"
     first = "location"
     constant_names = ("scale", "df")
+    constant_titles: ClassVar[dict[str, str]] = {"scale": "Scale of t", "df": "Df of t"}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -171,6 +182,19 @@ class StudentT(LocationScale):
         skew = SkewedErrors.of(residuals, self.scales(eta), response.weights, self._df)
         return replace(self, skew=skew)
 
+    @property
+    def calibration(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.skew is None:
+            return super().calibration
+        return np.array([self.skew.mean]), np.array([self.skew.mean_error])
+
+    def with_calibration(self, values: np.ndarray) -> Self:
+        return replace(self, skew=replace(self.skew, mean=float(values[0]))) if self.skew else self
+
+    @property
+    def mean_is_inverse_link(self) -> bool:
+        return self.skew is None
+
     def mean(self, eta: np.ndarray) -> np.ndarray:
         location = self.split(eta)[0]
         return location + self.skew.shift(self.scales(eta)) if self.skew else location
@@ -186,11 +210,28 @@ class StudentT(LocationScale):
         below = stdtr(self._df, self.skew.to_symmetric(errors) if self.skew else errors)
         return below, below
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         location = self.split(eta)[0]
         errors = rng.standard_t(self._df, location.shape)
         errors = self.skew.from_symmetric(errors) if self.skew else errors
         return np.asarray(location + self.scales(eta, weights) * errors)
+
+    def summary_notes(self) -> list[str]:
+        if self.skew is None:
+            return []
+        side = "right" if self.skew.mean > 0 else "left"
+        return [
+            f"The errors are skewed to the {side}. The terms describe their centre, and predict()"
+            f" adds {self.skew.mean:.2f} times the scale to give the mean. So a term in the scale"
+            " moves the mean too."
+        ]
+
+    @property
+    def is_consistent(self) -> bool:
+        has_knots = self.skew is None or 2 < len(self.skew.symmetric) == len(self.skew.observed)
+        return has_knots and super().is_consistent
 
 
 @dataclass(frozen=True)
@@ -201,6 +242,7 @@ class GaussianScale(LocationScale):
     is_modelled: bool = field(default=True, kw_only=True, repr=False)
 
     name = "gaussian"
+    is_normal = True
 
     @property
     def shape(self) -> Shape:
@@ -237,5 +279,7 @@ class GaussianScale(LocationScale):
         below = ndtr(self.errors(response, eta))
         return below, below
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         return rng.normal(self.split(eta)[0], self.scales(eta, weights))

@@ -34,6 +34,10 @@ class Multinomial(Categorical):
 
     name = "multinomial"
     links = ("logit",)
+    canonical_link = "logit"
+    is_ordered = False
+    shares_formula = True
+    max_classes = 30
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -66,9 +70,6 @@ class Multinomial(Categorical):
         return np.asarray(
             response.weights * chances * (np.eye(len(chances))[..., None] - chances[:, None])
         )
-
-    def observed_information(self, response: Response, eta: np.ndarray) -> np.ndarray:
-        return self.information(response, eta)
 
     def compiled(self, response: Response) -> Likelihood:
         return Likelihood.compile(_functions, (), self.observations(response, np.ones(PARAMETERS)))

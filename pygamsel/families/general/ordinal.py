@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
@@ -13,8 +13,8 @@ from scipy.special import ndtr
 
 from pygamsel.families.core.base import Shape
 from pygamsel.families.core.compiled import no_constant
+from pygamsel.families.core.prior import StudentPrior
 from pygamsel.families.core.response import Response
-from pygamsel.families.general.base import Prior
 from pygamsel.families.general.categories import Categorical
 from pygamsel.numerics.elementary import exp, log, logistic, softplus, where
 from pygamsel.numerics.jit import compiled_as, elementwise, ieee
@@ -22,7 +22,7 @@ from pygamsel.numerics.likelihood import FIRST_SHAPE, Likelihood, Observations
 
 _FAR = 1e6  # stands for the infinite outer edges
 _TINY = 1e-300
-_GAP_LAW = (0.0, 2.0, 3.0)  # of the logarithm of a gap between cut points
+_GAP_PRIOR = (0.0, 2.0, 3.0)  # of the logarithm of a gap between cut points
 
 
 @compiled_as(lambda x: 0.5 * ieee.erfc(-x * 0.7071067811865476))
@@ -72,6 +72,7 @@ class Ordinal(Categorical):
 
     name = "ordinal"
     links = ("logit", "probit")
+    max_classes = 50
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -92,10 +93,6 @@ class Ordinal(Categorical):
     def constants(self) -> dict[str, float]:
         return dict(zip(self.estimated, self.cuts[1:].tolist(), strict=True))
 
-    def with_constants(self, values: Mapping[str, float]) -> Self:
-        cuts = [self.first_cut, *(values[name] for name in self.estimated)]
-        return replace(self, gaps=tuple(np.diff(cuts).tolist()))
-
     @property
     def shape(self) -> Shape:
         return tuple(np.log(self.gaps).tolist())
@@ -103,8 +100,8 @@ class Ordinal(Categorical):
     def with_free(self, free: np.ndarray) -> Self:
         return replace(self, gaps=tuple(np.exp(free).tolist()))
 
-    def free_prior(self, response: Response) -> Prior:
-        return Prior.of([_GAP_LAW] * len(self.gaps))
+    def free_prior(self, response: Response) -> StudentPrior:
+        return StudentPrior.of([_GAP_PRIOR] * len(self.gaps))
 
     def rough_intercepts(self, response: Response) -> np.ndarray:
         cuts = self.link_function(self.shares(response).cumsum()[:-1])
@@ -130,6 +127,16 @@ class Ordinal(Categorical):
     def mean(self, eta: np.ndarray) -> np.ndarray:
         with np.errstate(invalid="ignore"):  # a row with a missing value
             return np.asarray(np.exp(self._by_class(eta)[0]))
+
+    def quantiles(
+        self, eta: np.ndarray, weights: np.ndarray, scale: float, level: float
+    ) -> np.ndarray:
+        return np.asarray((self.mean(eta).cumsum(axis=0)[:-1] < level).sum(axis=0))
+
+    @property
+    def is_consistent(self) -> bool:
+        counts_agree = len(self.gaps) == len(self.estimated) == len(self.classes) - 2
+        return counts_agree and all(gap > 0 for gap in self.gaps)
 
     def compiled(self, response: Response) -> Likelihood:
         """The parameters end with the edges of the classes, which the loop keeps up to date."""

@@ -13,17 +13,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pygamsel.families.core.base import Family, Shape
+from pygamsel.families.core.base import Shape, summary_row
 from pygamsel.families.core.compiled import INVERSE_LINKS, no_constant, summed_normaliser
 from pygamsel.families.core.mean import Mean, Means
+from pygamsel.families.core.prior import FLAT, Marginal, StudentPrior
 from pygamsel.families.core.response import Response
-from pygamsel.families.general.base import GeneralFamily, Prior
+from pygamsel.families.general.base import GeneralFamily
 from pygamsel.numerics.elementary import exp, where
 from pygamsel.numerics.jit import elementwise, window
 from pygamsel.numerics.likelihood import FIRST_SHAPE, Likelihood, Observations
 
-Law = tuple[float, float, float]  # a `Prior`'s centre, spread and df
-WEAK_SPREAD, WEAK_DF = 2.5, 3.0
 _SHAPES = 4
 _MAX_LOG = 40.0
 _SATURATING_STEPS = 25
@@ -46,8 +45,10 @@ class PairedFamily(GeneralFamily):
 
     first: ClassVar[str] = "mean"
     second: ClassVar[str] = "scale"
+    second_link: ClassVar[str] = "log"
     further_parameters: ClassVar[tuple[str, ...]] = ("scale",)
     constant_names: ClassVar[tuple[str, ...]] = ()  # of fields
+    constant_titles: ClassVar[dict[str, str]] = {}  # in a summary, if not their names
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -55,10 +56,14 @@ class PairedFamily(GeneralFamily):
 
     def bound(self, response: Response, levels: Sequence[Any] = ()) -> Self:
         """The estimated constants start at the centres of their priors."""
-        reset = replace(self.with_constants(dict.fromkeys(self.estimated)), estimated=())  # type: ignore[arg-type]
+        reset = replace(self, estimated=(), **dict.fromkeys(self.estimated))  # type: ignore[arg-type]
         names = self.constant_names[self.is_modelled :]
         reset = replace(reset, estimated=tuple(x for x in names if getattr(reset, x) is None))
         return reset.with_free(reset.free_prior(response).centre)
+
+    @property
+    def shape(self) -> Shape:
+        return (0.0,)
 
     @property
     def constants(self) -> dict[str, float]:
@@ -71,25 +76,26 @@ class PairedFamily(GeneralFamily):
 
     def with_free(self, free: np.ndarray) -> Self:
         pairs = zip(self.estimated, free, strict=True)
-        return self.with_constants({name: float(self.from_free(name, x)) for name, x in pairs})
+        return replace(self, **{name: float(self.from_free(name, x)) for name, x in pairs})  # type: ignore[arg-type]
 
     def from_free(self, name: str, value: float) -> float:
         return float(np.exp(value))
 
-    def free_prior(self, response: Response) -> Prior:
-        laws = dict(zip(self.constant_names, self.laws(response), strict=False))
-        return Prior.of([laws[name] for name in self.estimated])
+    def free_prior(self, response: Response) -> StudentPrior:
+        priors = dict(zip(self.constant_names, self.priors(response), strict=False))
+        return StudentPrior.of([priors[name] for name in self.estimated])
 
-    def intercept_prior(self, response: Response) -> Prior:
-        return Prior.of([(0.0, np.inf, np.inf), self.laws(response)[0]][: len(self.predictors)])
+    def intercept_prior(self, response: Response) -> StudentPrior:
+        """The likelihood levels off as a share of zeros or an overdispersion vanishes."""
+        return StudentPrior.of([FLAT, self.priors(response)[0]][: len(self.predictors)])
 
     @abstractmethod
-    def laws(self, response: Response) -> list[Law]:
+    def priors(self, response: Response) -> list[Marginal]:
         """The prior of the second parameter, and then of any further constants."""
 
     def rough_intercepts(self, response: Response) -> np.ndarray:
         mean = np.average(response.y, weights=response.weights)
-        return np.array([self.link_function(mean), self.laws(response)[0][0]])[
+        return np.array([self.link_function(mean), self.priors(response)[0][0]])[
             : self.is_modelled + 1
         ]
 
@@ -178,18 +184,25 @@ class PairedFamily(GeneralFamily):
                 null[0] += np.clip(step, -reach, reach)
         return float(self.deviances(response, null.ravel()).sum())
 
-    # The law of a response
+    # The distribution of a response
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return self.link_function.inverse(self.split(eta)[0])
 
-    @abstractmethod
-    def variances(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Of the responses. For proportions the weights are the trials."""
-
     def parameters(self, eta: np.ndarray) -> dict[str, np.ndarray]:
         mean, second = self.unpack(eta)
         return {self.first: mean.value, self.second: np.exp(second) + 0 * mean.value}
+
+    @property
+    def parameter_links(self) -> dict[str, str]:
+        return {self.first: self.link, self.second: self.second_link}
+
+    def summary_rows(self, shape_was_estimated: bool) -> dict[str, str]:
+        rows: dict[str, str] = {}
+        for name, value in self.constants.items():
+            title = self.constant_titles.get(name, name.title())
+            rows |= summary_row(title, value, name in self.estimated)
+        return rows
 
 
 @cache
@@ -197,7 +210,7 @@ def _functions(
     family: Any, link: str, is_modelled: bool
 ) -> tuple[Callable[..., float], Callable[..., float]]:
     inverse_link, row = INVERSE_LINKS[link], family.row
-    is_normalised = family.log_normaliser is not Family.log_normaliser
+    is_normalised = hasattr(family, "log_normaliser")
 
     def rows(
         data: Observations, eta: np.ndarray, pointwise: np.ndarray, score: np.ndarray

@@ -1,4 +1,4 @@
-"""The law of errors that are not symmetric, learnt from a robust fit's residuals.
+"""The distribution of errors that are not symmetric, learnt from a robust fit's residuals.
 
 A robust fit finds the centre of the bulk. Under skew the mean lies away from that, by a multiple
 of the scale which the residuals give, as in Duan's (1983) smearing estimate.
@@ -19,7 +19,7 @@ _KNOTS = 101
 
 @dataclass(frozen=True)
 class SkewedErrors:
-    """An increasing map from the quantiles of the fitted t law to those of the residuals."""
+    """An increasing map from the fitted t distribution's quantiles to the residuals'."""
 
     symmetric: tuple[float, ...]
     observed: tuple[float, ...]

@@ -14,8 +14,9 @@ from typing import Self
 import numpy as np
 
 from pygamsel.design import Block, Design
-from pygamsel.families import Cox, Family, Gaussian
+from pygamsel.families import Family, Gaussian
 from pygamsel.families.core.response import Response
+from pygamsel.families.core.risk import RiskCentring
 from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.row_sums import added, held, over_rows, thinned
 from pygamsel.fitting.sampling.constants import Constants, at_mode
@@ -27,7 +28,6 @@ from pygamsel.fitting.sampling.dispersion import (
 )
 from pygamsel.fitting.sampling.expansion import Expander, Quadratic, frozen_weights
 from pygamsel.fitting.sampling.far_values import far_line_fit
-from pygamsel.fitting.sampling.risk_centring import RiskCentring
 from pygamsel.fitting.sampling.shears import Shears
 from pygamsel.fitting.sampling.units import SAMPLE_ROWS, Units
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
@@ -205,7 +205,7 @@ class Approximation:
         family, scale = at_dispersion(self.family, self.dispersion)
         if weights is None:
             weights = frozen_weights(family, response, eta, self.least_weight) / scale
-        centring = RiskCentring.at(family, response, eta) if isinstance(family, Cox) else None
+        centring = family.risk_centring(response, eta)
         information = np.einsum("kki->k", weights) / design.n
         frozen = replace(
             self, weights=weights, information=information, is_pilot=pilot, centring=centring

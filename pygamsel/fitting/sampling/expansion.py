@@ -166,10 +166,7 @@ class Expander:
 
 def frozen_weights(family: Family, response: Response, eta: np.ndarray, least: float) -> np.ndarray:
     """Predictors x predictors x rows, at scale 1. None is below this share of their mean."""
-    if family.is_general:
-        weights = np.array(family.information(response, eta))
-    else:
-        weights = family.proposal_weights(response, eta)[None, None].copy()
+    weights = np.array(family.proposal_weights(response, eta))
     for k, own in enumerate(weights):
         own[k] = np.maximum(own[k], least * own[k].mean())
     return weights

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.families import Cox, Family, Quantile
+from pygamsel.families import Family
 from pygamsel.families.core.response import Response
 from pygamsel.fitting.solvers.partial import PartialCurvature
 from pygamsel.numerics.gram import Gram
@@ -66,8 +66,9 @@ class Irls:
     def weights(self, eta: np.ndarray) -> np.ndarray:
         """The diagonal of W."""
         family, response = self.design.family, self.design.response
-        if self.stepping and isinstance(family, Quantile):
-            return family.curvature(response, eta) + 0.01 * family.working(response, eta)[1]
+        if self.stepping:
+            observed = family.observed_information(response, eta)
+            return np.asarray(observed + 0.01 * family.information(response, eta))[0, 0]
         if not self.uses_observed:
             return family.working(response, eta)[1]
         below, above = (family.working(response, eta + h)[0] for h in (-_DIFFERENCE, _DIFFERENCE))
@@ -104,8 +105,7 @@ class Irls:
 
     @cached_property
     def _partial(self) -> PartialCurvature | None:
-        family = self.design.family
-        return PartialCurvature(self.design, family) if isinstance(family, Cox) else None
+        return PartialCurvature(self.design) if self.design.family.couples_rows else None
 
     def deviance(self, eta: np.ndarray) -> float:
         """Infinite where the predictor is out of the link's range."""
@@ -147,7 +147,7 @@ class Irls:
         converged : bool
             False if the steps ran out.
         """
-        if isinstance(self.design.family, Quantile) and not self.stepping:
+        if self.design.family.loss == "check" and not self.stepping:
             newton = replace(self, stepping=True)
             found, converged = newton.mode(newton.around(model.coef, model.eta), penalty, tolerance)
             return replace(found, gram=model.gram), converged
@@ -212,7 +212,7 @@ def pearson_sums(family: Family, response: Response, mean: np.ndarray) -> np.nda
     """Pearson's statistic, and the sum for Fletcher's correction. Both add over sets of rows."""
     residual, variance = response.y - mean, family.variance(mean)
     squares = response.weights @ (residual**2 / variance)
-    if family.name == "gaussian":
+    if family.is_normal:
         return np.array([squares, 0.0])
     slope = (family.variance(mean * 1.0001) - family.variance(mean * 0.9999)) / (2e-4 * mean)
     return np.array([squares, np.sum(slope * residual / variance)])

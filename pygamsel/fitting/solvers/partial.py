@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.families import Cox
-from pygamsel.families.core.risk import RiskSets
+from pygamsel.families.core.risk import RiskCentring
 from pygamsel.numerics.gram import Gram
 
 
@@ -18,21 +17,22 @@ class PartialCurvature:
     """The sum, over the events, of the covariance of the columns in each one's risk set."""
 
     design: Design
-    family: Cox
 
     @cached_property
     def _columns(self) -> np.ndarray:
         return self.design.matrix()
 
     def gram(self, eta: np.ndarray) -> Gram:
-        sets, _, _, means = self._moments(eta)
-        expected = self.family.expected(self.design.response, eta)
+        centring = self._centring(eta)
+        sets, means = centring.sets, centring.means(self._columns)
+        expected = centring.risk * sets.spread(1 / centring.totals)
         return Gram(self.design.gram(expected).rows - (means.T * sets.share) @ means, np.zeros(0))
 
     def drift(self, eta: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         """The gradient in eta of tr(matrix @ gram(eta))."""
-        sets, risk, totals, means = self._moments(eta)
-        product = self._columns @ matrix
+        centring = self._centring(eta)
+        sets, risk, totals = centring.sets, centring.risk, centring.totals
+        means, product = centring.means(self._columns), self._columns @ matrix
         lengths = np.einsum("ij,ij->i", product, self._columns)
         excess = sets.gather(risk * lengths) / totals - 2 * np.einsum(
             "ij,ij->i", means @ matrix, means
@@ -42,8 +42,7 @@ class PartialCurvature:
             risk * (lengths * sets.spread(1 / totals) - sets.spread(excess / totals) - 2 * pull)
         )
 
-    def _moments(self, eta: np.ndarray) -> tuple[RiskSets, np.ndarray, np.ndarray, np.ndarray]:
-        response = self.design.response
-        sets, risk = self.family.risk_sets(response), self.family.risk(response, eta)
-        totals = np.maximum(sets.gather(risk), 1e-200)
-        return sets, risk, totals, sets.gather(risk[:, None] * self._columns) / totals[:, None]
+    def _centring(self, eta: np.ndarray) -> RiskCentring:
+        centring = self.design.family.risk_centring(self.design.response, eta)
+        assert centring is not None
+        return centring
