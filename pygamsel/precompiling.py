@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from pygamsel.errors import GAMWarning
-from pygamsel.families import Cox, Family, Tweedie
+from pygamsel.families import FAMILIES, Cox, Family, Tweedie
 from pygamsel.families.core.response import Response
-from pygamsel.families.lookup import FAMILIES
 from pygamsel.fitting.sampling.chains import Chain
 from pygamsel.fitting.sampling.record import Record
 from pygamsel.methods import METHODS, method_class, takes

@@ -13,7 +13,6 @@ import pandas as pd
 
 from pygamsel.errors import GAMError
 from pygamsel.families import Binomial, Multinomial, Ordinal
-from pygamsel.families.frequencies import are_frequency_weights
 from pygamsel.families.lookup import as_family
 from pygamsel.formula import Table
 from pygamsel.formula.data.columns import as_pandas, is_categorical, is_polars, is_vector
@@ -100,7 +99,7 @@ class _GAMEstimator(BaseEstimator):
             raise GAMError(f"options must be a dict of the method's options, not {self.options!r}.")
         check_consistent_length(table.index, y)
         is_auto = isinstance(family, str) and family == "auto"  # it reads the weights as given
-        if weights is not None and not is_auto and are_frequency_weights(as_family(family), y):
+        if weights is not None and not is_auto and as_family(family).has_frequency_weights(y):
             weights = _as_copies(weights)
         response = "y"
         while response in table:
@@ -333,9 +332,8 @@ class GAMClassifier(ClassifierMixin, _GAMEstimator):
         chances = self._predict(X, "mean")
         if chances.ndim == 1:
             return np.column_stack([1 - chances, chances])
-        family = self.results_.family
-        assert isinstance(family, Multinomial)  # it lacks any class whose rows had no weight
-        fitted = pd.DataFrame(chances, columns=list(family.classes))
+        classes = self.results_.family.classes  # which lack any whose rows had no weight
+        fitted = pd.DataFrame(chances, columns=list(classes))
         return fitted.reindex(columns=self.classes_.astype(str), fill_value=0.0).to_numpy(copy=True)
 
     def decision_function(self, X: Any) -> np.ndarray:

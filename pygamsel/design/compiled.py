@@ -21,7 +21,7 @@ from pygamsel.design.predictors import (
 )
 from pygamsel.design.response import read_response
 from pygamsel.errors import GAMError, GAMWarning
-from pygamsel.families import Family, Multinomial, Ordinal
+from pygamsel.families import Family
 from pygamsel.formula import FormulaSpec, ModelFrame
 from pygamsel.formula.expand.pairs import pair_spec
 from pygamsel.terms import Term, build_terms
@@ -42,7 +42,7 @@ class Compiled:
 
 def compile_frame(frame: ModelFrame, family: Family, build: TermBuilder = build_terms) -> Compiled:
     family = with_formulas(family, frame)
-    if frame.pairs and isinstance(family, Multinomial):
+    if frame.pairs and family.shares_formula:
         raise GAMError(
             "pairs() searches one predictor, and a multinomial model has one for each class. Name"
             " the pairs, as in sel(ti(a, b, bs='pair')), or search one class against the rest."
@@ -50,7 +50,7 @@ def compile_frame(frame: ModelFrame, family: Family, build: TermBuilder = build_
     response, event, classes = read_response(frame, family)
     family = family.bound(response, classes)
     # A baseline or the cut points take up any constant, whatever the formula says.
-    if family.couples_rows or isinstance(family, Ordinal):
+    if family.couples_rows or (family.classes and family.is_ordered):
         frame = replace(frame, spec=replace(frame.spec, intercept=True))
     formulas = predictor_formulas(frame, family)
     intercepts = _intercepts(formulas, family)

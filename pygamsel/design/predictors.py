@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families import Family, Multinomial
-from pygamsel.families.lookup import FAMILIES, with_second_predictor
+from pygamsel.families import FAMILIES, Family
+from pygamsel.families.lookup import with_second_predictor
 from pygamsel.formula import FormulaSpec, ModelFrame
 from pygamsel.terms import Term
 
@@ -19,7 +19,7 @@ TermBuilder = Callable[[ModelFrame, np.ndarray, bool], tuple[Term, ...]]
 
 def with_formulas(family: Family, frame: ModelFrame) -> Family:
     """The family with a predictor for each parameter that has a formula."""
-    if isinstance(family, Multinomial):
+    if family.shares_formula:
         return family
     for spec in frame.further:
         name, known = spec.response_text, family.further_parameters
@@ -40,7 +40,7 @@ def with_formulas(family: Family, frame: ModelFrame) -> Family:
 
 def predictor_formulas(frame: ModelFrame, family: Family) -> tuple[FormulaSpec, ...]:
     """One for each predictor. A class without a formula of its own has the first."""
-    if not isinstance(family, Multinomial):
+    if not family.shares_formula:
         return frame.spec, *frame.further
     if frame.offset_column is not None or frame.offset_is_array:
         raise GAMError("With a predictor for each class, put offset() in the classes' formulas.")
@@ -65,7 +65,7 @@ def predictor_formulas(frame: ModelFrame, family: Family) -> tuple[FormulaSpec, 
 def label_prefixes(family: Family) -> list[str]:
     """What comes before the label of each predictor's terms."""
     prefixes = [f"{name} ~ " for name in family.predictors]
-    return prefixes if isinstance(family, Multinomial) else ["", *prefixes[1:]]
+    return prefixes if family.shares_formula else ["", *prefixes[1:]]
 
 
 def build_predictors(

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Binomial, Cox, Family, Multinomial, Ordinal
+from pygamsel.families import Family
 from pygamsel.families.core.response import Response
 from pygamsel.formula import Factor, ModelFrame, Numeric, Values
 from pygamsel.formula.data.factors import as_factor, recode, seen_levels
 from pygamsel.terms.rows import codes
 
-MAX_CLASSES = {"ordinal": 50, "multinomial": 30}
+MAX_ORDERED_CLASSES, MAX_UNORDERED_CLASSES = 50, 30
 
 
 def read_response(
@@ -33,13 +33,13 @@ def read_rows(frame: ModelFrame, family: Family) -> tuple[Response, str | None, 
     weights = np.ones(len(frame.table)) if frame.weights is None else frame.weights
     first, event = frame.response[0], None
     classes: tuple[Any, ...] = ()
-    if frame.spec.strata and not isinstance(family, Cox):
+    if frame.spec.strata and family.outcome != "time":
         raise GAMError('strata() needs Surv(time, event) and family="cox".')
-    if frame.spec.response_kind == "Surv" or isinstance(family, Cox):
+    if frame.spec.response_kind == "Surv" or family.outcome == "time":
         response, event = _read_times(frame, family, weights)
     elif frame.spec.response_kind == "cbind":
         response = _read_trials(frame, family, weights)
-    elif isinstance(family, Ordinal | Multinomial):
+    elif family.outcome == "class":
         factor = _read_classes(frame, family)
         response, classes = (
             Response(factor.codes.astype(float), weights, frame.offset),
@@ -54,13 +54,16 @@ def read_rows(frame: ModelFrame, family: Family) -> tuple[Response, str | None, 
     return response, event, classes
 
 
-def _read_classes(frame: ModelFrame, family: Ordinal | Multinomial) -> Factor:
+def _read_classes(frame: ModelFrame, family: Family) -> Factor:
     name, column = frame.spec.response_text, frame.response[0]
     factor = as_factor(column)
     factor = recode(factor, seen_levels(factor))
-    levels, limit = factor.levels, MAX_CLASSES[family.name]
+    levels, limit = (
+        factor.levels,
+        MAX_ORDERED_CLASSES if family.is_ordered else MAX_UNORDERED_CLASSES,
+    )
     is_text = any(isinstance(level, str) for level in levels)
-    if isinstance(family, Ordinal) and is_text and not frame.is_ordered:
+    if family.is_ordered and is_text and not frame.is_ordered:
         raise GAMError(
             f"The classes of {name} have no order. Give them one, from the lowest up, as in"
             f" data[{name!r}] = pd.Categorical(data[{name!r}], {list(levels[:limit])!r},"
@@ -87,7 +90,7 @@ def _read_events(factor: Factor, name: str, family: Family) -> tuple[np.ndarray,
     levels = factor.levels
     if all(isinstance(level, bool) for level in levels):
         return np.array(levels, float)[factor.codes], "True"
-    if len(levels) > 2 or not isinstance(family, Binomial):
+    if len(levels) > 2 or family.outcome != "event":
         raise GAMError(
             f"The response {name} is categorical, with {len(levels)} levels such as {levels[0]!r}."
             ' It must be numeric, or have two levels and family="binomial". For more, use'
@@ -117,7 +120,7 @@ def _read_times(
 ) -> tuple[Response, str | None]:
     if frame.spec.response_kind != "Surv":
         raise GAMError('family="cox" needs a response such as Surv(time, event).')
-    if not isinstance(family, Cox):
+    if family.outcome != "time":
         raise GAMError(f'{frame.spec.response_text} needs family="cox".')
     *times, (status, name) = zip(frame.response, frame.spec.response, strict=True)
     if isinstance(status, Factor) and not all(isinstance(x, bool) for x in status.levels):

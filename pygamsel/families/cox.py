@@ -14,7 +14,7 @@ from pygamsel.families.core.risk import RiskCentring, RiskSets
 from pygamsel.families.poisson import Poisson
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import by_reference, inner, kernel
-from pygamsel.numerics.likelihood import PARAMETERS, Likelihood, Observations
+from pygamsel.numerics.likelihood import Likelihood, Observations
 
 # Columns of the working space, which has a row for each event time
 _CHANGE, _TIED_RISK, _MEAN_LOG, _HAZARD, _RELIEF, _SUMS = range(6)
@@ -66,16 +66,15 @@ class Cox(Family):
         return self._evaluate(response, eta)[1]
 
     def compiled(self, response: Response) -> Likelihood:
-        return Likelihood.compile(_functions, (), self._observations(response))
+        return Likelihood.compile(_functions, (), self.observations(response))
 
-    def _observations(self, response: Response) -> Observations:
-        y, weights = np.array(response.y, float), np.array(response.weights, float)
+    def observations(self, response: Response) -> Observations:
         table = self.risk_sets(response).table(_SUMS)
-        return Observations(y, weights, np.ones(PARAMETERS), risk_sets=table)
+        return super().observations(response)._replace(risk_sets=table)
 
     def _evaluate(self, response: Response, eta: np.ndarray) -> np.ndarray:
         out = np.empty((2, len(eta)))
-        _evaluate(self._observations(response), _lowered(eta), out[0], out[1])
+        _evaluate(self.observations(response), _lowered(eta), out[0], out[1])
         return out
 
     def degenerate(self, response: Response) -> str | None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 from pygamsel.errors import GAMError, unknown
 from pygamsel.families import FAMILIES
-from pygamsel.families.core.base import Family, Loss
+from pygamsel.families.core.base import Family, LossKind
 from pygamsel.families.gamma import Gamma
 from pygamsel.families.gaussian import Gaussian
 from pygamsel.families.general.dispersed import GammaScale, NegativeBinomialScale
@@ -35,9 +36,19 @@ _WITH_SCALE: dict[type[Family], type[PairedFamily]] = {
 }
 
 
-def names_with(*losses: Loss) -> tuple[str, ...]:
+def names_with(*losses: LossKind) -> tuple[str, ...]:
     """The families with one of these losses, but for those that go `like` another."""
     return tuple(x for x, kind in FAMILIES.items() if kind.loss in losses and not kind.like)
+
+
+def is_among(family: Family | type[Family], names: Collection[str]) -> bool:
+    """Whether what takes these families takes this one too.
+
+    One that is not in the table, and `like` none there, goes where all with its loss go.
+    """
+    name = family.like or family.name
+    own = (name,) if name in FAMILIES else names_with(family.loss)
+    return family.loss != "general" and set(own) <= set(names)
 
 
 EXPONENTIAL = names_with("exponential", "quasi")  # all that a mean and a variance function describe

@@ -20,7 +20,7 @@ from pygamsel.fitting.runtime import Runtime
 class Method(ABC):
     """A frozen dataclass of options with one `fit`. It checks them in `__post_init__`."""
 
-    families: ClassVar[tuple[str, ...]]
+    families: ClassVar[tuple[str, ...]]  # by name, or by their losses: see `lookup.names_with`
     takes_general: ClassVar[bool] = False  # every general family, with any number of predictors
     takes_correlation: ClassVar[bool] = False  # a whitened design, whose blocks are not diagonal
     # Options that may be a column's name or a label for each row. `fit` finds them as codes.

@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import Any
 
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families import FAMILIES, Family
-from pygamsel.families.lookup import names_with
+from pygamsel.families import Family
+from pygamsel.families.lookup import is_among
 from pygamsel.fitting.method import Method
 
 # name: module and class. A module is imported, and its kernels compiled, only when it is used.
@@ -43,13 +43,8 @@ def method_class(name: str) -> type[Method]:
 
 
 def takes(method: str, family: Family | type[Family]) -> bool:
-    """A family that is not in the table goes where all others with its loss go."""
     kind = method_class(method)
-    if family.loss == "general":
-        return kind.takes_general
-    name = family.like or family.name
-    names = (name,) if name in FAMILIES else names_with(family.loss)
-    return set(names) <= set(kind.families)
+    return kind.takes_general if family.loss == "general" else is_among(family, kind.families)
 
 
 def check_takes_correlation(method: str) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pygamsel.numerics.jit import address_of, call, inner
 
-SCALE, FIRST_SHAPE, PARAMETERS = 0, 1, 4  # places in `Observations.parameters`, and their number
+SCALE, FIRST_SHAPE, PARAMETERS = 0, 1, 5  # places in `Observations.parameters`, and their number
 _NO_FUNCTION = -1
 _FLOATS, _INTEGERS = np.zeros(0), np.zeros(0, np.int64)
 

@@ -14,20 +14,21 @@ from pygamsel.design import Compiled, Design
 from pygamsel.design.partitioned import PartitionedDesign, Rows, Total
 from pygamsel.errors import GAMError
 from pygamsel.families import Family
+from pygamsel.families.lookup import is_among, names_with
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.partitioned.passes import reduce_partitions
 from pygamsel.partitioned.reader import Reader
 from pygamsel.results.state.fit import CompactFit, FullFit
 
 _METHODS = ("bayes", "reml")
-_FAMILIES = ("gaussian", "binomial", "poisson", "negative_binomial", "gamma")
+_FAMILIES = names_with("exponential")
 _INSTEAD = "Pass a pandas frame, such as data.sample(frac=0.1).compute()."
 
 
 def check_supported(family: Family, is_correlated: bool) -> None:
     if is_correlated:
         raise GAMError(f"Correlated errors need all rows at once. {_INSTEAD}")
-    if family.is_general or (family.like or family.name) not in _FAMILIES:
+    if not is_among(family, _FAMILIES):
         what = f"{family.name} family" + " with several formulas" * (family.name in _FAMILIES)
         raise GAMError(
             f"The {what} needs all rows at once. {_INSTEAD} With Dask these families work:"

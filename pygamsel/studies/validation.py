@@ -39,7 +39,7 @@ class Validation:
     ) -> None:
         model = GAM(formula, data, family, **keywords)
         self.family, self.seed = model.family, seed
-        if self.family.name == "tweedie" and self.family.estimates_shape:
+        if self.family.loss == "quasi" and self.family.needs_shape:
             self.family = model.fit("reml", check=False).family  # one power for all methods
         self.table, self.frame = model._data, model._compiled.frame
         self.formulas = [spec.text for spec in (self.frame.spec, *self.frame.further)]
@@ -94,7 +94,7 @@ class Validation:
         eta = fit.predict(self.frame.table.take(scored), "linear", offset).to_numpy()
         if not self.family.is_general:
             return eta
-        if getattr(fit.family, "classes", ()) != getattr(self.family, "classes", ()):
+        if fit.family.classes != self.family.classes:
             raise GAMError(
                 "A fold holds all rows of a class. Use more folds, or merge rare classes."
             )
@@ -119,7 +119,7 @@ class Validation:
 
     def _with_common_shape(self, predictors: Mapping[str, list[np.ndarray]]) -> Family:
         """Deviances at different shapes do not compare. This one suits the median prediction."""
-        if self.family.is_general or not self.family.estimates_shape or not predictors:
+        if not self.family.needs_shape or not predictors:
             return self.family
         rows = np.concatenate([np.flatnonzero(self.labels == k) for k in range(self.count)])
         eta = np.nanmedian([np.concatenate(etas) for etas in predictors.values()], axis=0)

@@ -39,7 +39,7 @@ Outcome = Literal[
     "class",
     "time",
 ]
-Loss = Literal[
+LossKind = Literal[
     "exponential",  # a likelihood of the mean, with a scale or a shape that a sampler can draw
     "quasi",  # fitted from the mean and the variance function alone
     "robust",  # Huber's
@@ -82,7 +82,7 @@ class Family(ABC):
     has_scale: ClassVar[bool] = False  # one that is apart from its predictors and constants
     can_simulate: ClassVar[bool] = True  # it has a distribution: `draw` and `quantiles`
 
-    loss: ClassVar[Loss] = "exponential"  # which decides the methods that take it
+    loss: ClassVar[LossKind] = "exponential"  # which decides the methods that take it
     like: ClassVar[str | None] = None  # or else: those that take the family of this name
     couples_rows: ClassVar[bool] = False  # the loss is no sum over rows, and has no intercept
     has_working_model: ClassVar[bool] = True  # IRLS from `start` leads towards the mode
@@ -211,7 +211,7 @@ class Family(ABC):
 
     @property
     def shape(self) -> Shape:
-        """The numbers that the compiled likelihood needs besides the data: at most three."""
+        """What the formulas need besides the data: three numbers at most, or four for a `row`."""
         return ()
 
     @property
@@ -337,16 +337,20 @@ class Family(ABC):
 
     def compiled(self, response: Response) -> Likelihood:
         """For the kernels."""
-        parameters = np.ones(PARAMETERS)
-        parameters[FIRST_SHAPE : FIRST_SHAPE + len(self.shape)] = self.shape
-        data = self.observations(response, parameters)
+        data = self.observations(response)
         key = type(self), self.link, *self.predictor_range, len(data.distinct) > 0
         return Likelihood.compile(row_functions, key, data)
 
-    def observations(self, response: Response, parameters: np.ndarray) -> Observations:
-        data = Observations(
-            np.array(response.y, float), np.array(response.weights, float), parameters
-        )
+    @property
+    def compiled_parameters(self) -> np.ndarray:
+        """`Observations.parameters`: a scale of 1, and then `shape`."""
+        parameters = np.ones(PARAMETERS)
+        parameters[FIRST_SHAPE : FIRST_SHAPE + len(self.shape)] = self.shape
+        return parameters
+
+    def observations(self, response: Response) -> Observations:
+        y, weights = np.array(response.y, float), np.array(response.weights, float)
+        data = Observations(y, weights, self.compiled_parameters)
         if (terms := self.normaliser_terms(response)) is not None:
             distinct, inverse = np.unique(terms[0], return_inverse=True)
             counts = np.bincount(inverse, np.broadcast_to(terms[1], len(inverse)))
@@ -422,13 +426,14 @@ class Family(ABC):
     def quantiles(
         self, eta: np.ndarray, weights: np.ndarray, scale: float, level: float
     ) -> np.ndarray:
-        """Of each row's response. By default it is taken not to be negative."""
+        """Of each row's response."""
         return by_bisection(
             lambda response: self.tail_bounds(response, eta, scale)[1] >= level,
             weights,
             is_discrete=self.is_discrete,
             has_trials=self.has_trials,
             is_proportion=self.links[0] == "logit",
+            is_signed=self.support == Family.support and not self.is_discrete,
         )
 
     def draw(

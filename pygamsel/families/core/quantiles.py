@@ -18,8 +18,9 @@ def by_bisection(
     is_discrete: bool,
     has_trials: bool,
     is_proportion: bool,
+    is_signed: bool,
 ) -> np.ndarray:
-    """For each row the least response, not negative, at which the level `is_reached`.
+    """For each row the least response at which the level `is_reached`.
 
     A continuous one is sought among the bit patterns of floats, which are in the floats' order.
     """
@@ -34,11 +35,11 @@ def by_bisection(
     def value(position: np.ndarray) -> np.ndarray:
         if is_discrete:
             return np.asarray(position / (1 if trials is None else trials))
-        return position.view(float)
+        return np.asarray(np.sign(position) * np.abs(position).view(float))
 
-    low = np.zeros_like(high)
+    low = -high * is_signed
     while (low < high).any():
-        middle = low + (high - low) // 2
+        middle = low // 2 + high // 2 + (low & high & 1)  # their sum could overflow
         reached = is_reached(Response(value(middle), weights, offset, trials))
         low, high = (
             np.where(reached, low, np.minimum(middle + 1, high)),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,6 @@ class Categorical(GeneralFamily):
 
     outcome = "class"
     is_discrete = True
-    max_classes: ClassVar[int]
 
     def degenerate(self, response: Response) -> str | None:
         return "has the same class in every row" if np.ptp(response.y) == 0 else None

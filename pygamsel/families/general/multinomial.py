@@ -13,7 +13,7 @@ from pygamsel.families.core.response import Response
 from pygamsel.families.general.categories import Categorical
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import window
-from pygamsel.numerics.likelihood import PARAMETERS, Likelihood, Observations
+from pygamsel.numerics.likelihood import Likelihood, Observations
 
 _MAX_LOG_ODDS = 600.0
 
@@ -37,7 +37,6 @@ class Multinomial(Categorical):
     canonical_link = "logit"
     is_ordered = False
     shares_formula = True
-    max_classes = 30
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -72,7 +71,7 @@ class Multinomial(Categorical):
         )
 
     def compiled(self, response: Response) -> Likelihood:
-        return Likelihood.compile(_functions, (), self.observations(response, np.ones(PARAMETERS)))
+        return Likelihood.compile(_functions, (), self.observations(response))
 
 
 def _rows(data: Observations, eta: np.ndarray, pointwise: np.ndarray, score: np.ndarray) -> float:

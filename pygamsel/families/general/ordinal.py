@@ -72,7 +72,6 @@ class Ordinal(Categorical):
 
     name = "ordinal"
     links = ("logit", "probit")
-    max_classes = 50
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -138,10 +137,13 @@ class Ordinal(Categorical):
         counts_agree = len(self.gaps) == len(self.estimated) == len(self.classes) - 2
         return counts_agree and all(gap > 0 for gap in self.gaps)
 
+    @property
+    def compiled_parameters(self) -> np.ndarray:
+        """They end with the edges of the classes, which the loop keeps up to date."""
+        return np.concatenate([[1.0], self.shape, self._edges])
+
     def compiled(self, response: Response) -> Likelihood:
-        """The parameters end with the edges of the classes, which the loop keeps up to date."""
-        parameters = np.concatenate([[1.0], self.shape, self._edges])
-        return Likelihood.compile(_functions, (self.link,), self.observations(response, parameters))
+        return Likelihood.compile(_functions, (self.link,), self.observations(response))
 
 
 @cache

@@ -23,7 +23,6 @@ from pygamsel.numerics.elementary import exp, where
 from pygamsel.numerics.jit import elementwise, window
 from pygamsel.numerics.likelihood import FIRST_SHAPE, Likelihood, Observations
 
-_SHAPES = 4
 _MAX_LOG = 40.0
 _SATURATING_STEPS = 25
 
@@ -63,7 +62,8 @@ class PairedFamily(GeneralFamily):
 
     @property
     def shape(self) -> Shape:
-        return (0.0,)
+        values = (getattr(self, name) or 1.0 for name in self.constant_names)
+        return tuple(float(np.log(x)) for x in values) or (0.0,)
 
     @property
     def constants(self) -> dict[str, float]:
@@ -79,6 +79,7 @@ class PairedFamily(GeneralFamily):
         return replace(self, **{name: float(self.from_free(name, x)) for name, x in pairs})  # type: ignore[arg-type]
 
     def from_free(self, name: str, value: float) -> float:
+        """The way back from an entry of `shape`, which by default is a logarithm."""
         return float(np.exp(value))
 
     def free_prior(self, response: Response) -> StudentPrior:
@@ -144,10 +145,7 @@ class PairedFamily(GeneralFamily):
         return out[:count, :count]
 
     def compiled(self, response: Response) -> Likelihood:
-        parameters = np.ones(FIRST_SHAPE + _SHAPES)
-        parameters[FIRST_SHAPE : FIRST_SHAPE + len(self.shape)] = self.shape
-        data = self.observations(response, parameters)
-        data = data._replace(trials=np.array(response.n_trials, float))
+        data = self.observations(response)._replace(trials=np.array(response.n_trials, float))
         return Likelihood.compile(_functions, (type(self), self.link, self.is_modelled), data)
 
     def deviances(self, response: Response, eta: np.ndarray) -> np.ndarray:

@@ -17,7 +17,6 @@ from pygamsel.design import Block, Design
 from pygamsel.families import Family, Gaussian
 from pygamsel.families.core.response import Response
 from pygamsel.families.core.risk import RiskCentring
-from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.row_sums import added, held, over_rows, thinned
 from pygamsel.fitting.sampling.constants import Constants, at_mode
 from pygamsel.fitting.sampling.dispersion import (
@@ -33,7 +32,7 @@ from pygamsel.fitting.sampling.units import SAMPLE_ROWS, Units
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.gram import Gram
-from pygamsel.numerics.likelihood import FIRST_SHAPE, PARAMETERS, Likelihood
+from pygamsel.numerics.likelihood import Likelihood
 
 _PILOT_REACH = 1e3  # of a working residual, in units of noise: a row of no weight must not pull
 _LEAST_WEIGHT, _RIDGE = 1e-6, 1e-10  # as shares of the mean weight, and of the total
@@ -58,7 +57,7 @@ class Approximation:
     design: Design
     sample: Design  # some of its rows, if they are many
     units: Units
-    family: Family  # the design's; a general one has its constants at typical values
+    family: Family  # the design's, with any constants at typical values
     workspace: Workspace
     likelihood: Likelihood  # of the workspace
     squares: LeastSquares | None = None
@@ -134,9 +133,8 @@ class Approximation:
         )
         sample = design if family.couples_rows else thinned(design, SAMPLE_ROWS)
         first = cls(design, sample, Units.of(design, rows, null), family, *empty)
-        first = replace(first, constants=Constants.of(family, rows.response))
-        if not family.is_general:
-            first = replace(first, dispersion_prior=prior_range(rows, null))
+        constants = Constants.of(family, rows.response)
+        first = replace(first, constants=constants, dispersion_prior=prior_range(rows, null))
         return first.with_noise_of(first._null)
 
     def on_rows(self) -> Self:
@@ -165,23 +163,17 @@ class Approximation:
     @property
     def parameters(self) -> np.ndarray:
         """The likelihood's, at the present dispersion."""
-        family = self.family
-        if family.is_general:
-            return family.compiled(self.sample.response.take(slice(1))).observations.parameters
-        parameters = np.ones(PARAMETERS)
-        parameters[FIRST_SHAPE : FIRST_SHAPE + len(family.shape)] = family.shape
-        parameters[dispersion_place(family)] = self.dispersion
+        parameters = self.family.compiled_parameters
+        parameters[dispersion_place(self.family)] = self.dispersion
         return parameters
 
     def with_noise_of(self, eta: np.ndarray) -> Self:
         """Estimate the dispersion or the constants from this predictor of the sample's rows."""
-        sample, family = self.sample, self.family
-        if not isinstance(family, GeneralFamily):
-            return self.with_noise_at(pilot_dispersion(sample, eta, *self.dispersion_prior))
-        weight = self.design.n / sample.n
-        family, constants = at_mode(family, self.constants, sample.response, eta, weight)
-        units = self.units.with_noise(sample, family, 1.0, self._null, eta)
-        return replace(self, family=family, constants=constants, units=units)
+        sample, weight = self.sample, self.design.n / self.sample.n
+        dispersion = pilot_dispersion(sample, eta, *self.dispersion_prior)
+        family, constants = at_mode(self.family, self.constants, sample.response, eta, weight)
+        units = self.units.with_noise(sample, *at_dispersion(family, dispersion), self._null, eta)
+        return replace(self, family=family, dispersion=dispersion, constants=constants, units=units)
 
     def with_noise_at(self, dispersion: float) -> Self:
         shaped, null = at_dispersion(self.family, dispersion), self._null

@@ -1,6 +1,6 @@
-"""A general family's estimated constants, such as degrees of freedom or cut points.
+"""A family's estimated constants, such as degrees of freedom or cut points.
 
-They are handled on the unconstrained scale of `GeneralFamily.free`.
+They are handled on the unconstrained scale of `Family.free`.
 """
 
 from __future__ import annotations
@@ -11,12 +11,11 @@ import numpy as np
 
 from pygamsel.families import Family
 from pygamsel.families.core.response import Response
-from pygamsel.families.general.base import GeneralFamily
 from pygamsel.numerics.elementary import log
 from pygamsel.numerics.jit import elementwise
 
 _NORMAL_DF = 1e6
-_DIFFERENCE, _NEWTON_STEPS, _LONGEST_STEP = 0.02, 8, 1.5
+DIFFERENCE, _NEWTON_STEPS, _LONGEST_STEP = 0.02, 8, 1.5
 _BEST_STEP = 2.4  # of a random walk in one dimension, in standard deviations
 
 
@@ -31,8 +30,6 @@ class Constants(NamedTuple):
 
     @classmethod
     def of(cls, family: Family, response: Response) -> Constants:
-        if not isinstance(family, GeneralFamily):
-            return cls()
         centre, spread, df = family.free_prior(response)
         places = family.free_places.astype(np.int64)
         return cls(places, centre, spread, np.minimum(df, _NORMAL_DF), spread.copy())
@@ -44,12 +41,12 @@ def log_prior(value: float, centre: float, spread: float, df: float) -> float:
 
 
 def at_mode(
-    family: GeneralFamily,
+    family: Family,
     constants: Constants,
     response: Response,
     eta: np.ndarray,
     weight: float,
-) -> tuple[GeneralFamily, Constants]:
+) -> tuple[Family, Constants]:
     """The constants' mode given the predictor, and steps that suit the curvature there.
 
     Each row counts `weight` times, so that a sample can stand for all rows.
@@ -62,21 +59,14 @@ def at_mode(
     free, curvatures = family.free, constants.spread**-2
     for _ in range(_NEWTON_STEPS):
         gain = 0.0
-        for j, shift in enumerate(_DIFFERENCE * np.eye(len(free))):
+        for j, shift in enumerate(DIFFERENCE * np.eye(len(free))):
             below, here, above = height(free - shift), height(free), height(free + shift)
             slope, bend = (above - below) / 2, 2 * here - above - below
-            curvatures[j] = max(bend / _DIFFERENCE**2, constants.spread[j] ** -2)
-            step = np.clip(slope / _DIFFERENCE / curvatures[j], -_LONGEST_STEP, _LONGEST_STEP)
-            while abs(step) > _DIFFERENCE and height(free + step * shift / _DIFFERENCE) < here:
+            curvatures[j] = max(bend / DIFFERENCE**2, constants.spread[j] ** -2)
+            step = np.clip(slope / DIFFERENCE / curvatures[j], -_LONGEST_STEP, _LONGEST_STEP)
+            while abs(step) > DIFFERENCE and height(free + step * shift / DIFFERENCE) < here:
                 step /= 2
             free[j], gain = free[j] + step, gain + step**2 * curvatures[j]
         if gain < 1:
             break
     return family.with_free(free), constants._replace(step=_BEST_STEP / np.sqrt(curvatures))
-
-
-def free_slopes(family: Family, response: Response, eta: np.ndarray) -> list[np.ndarray]:
-    """For each constant, the derivative in it of the scores, as predictors x rows."""
-    if not isinstance(family, GeneralFamily):
-        return []
-    return family.score_slopes(response, eta, _DIFFERENCE)

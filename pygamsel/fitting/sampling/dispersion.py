@@ -7,28 +7,29 @@ import math
 import numpy as np
 
 from pygamsel.design import Design
+from pygamsel.errors import GAMError
 from pygamsel.families import Family
 from pygamsel.numerics.likelihood import FIRST_SHAPE, SCALE
 
 
 def is_drawn(family: Family) -> bool:
     """Whether the dispersion needs a Metropolis step."""
-    return _has_theta(family) or (family.has_scale and not family.is_least_squares)
+    return family.needs_shape or (family.has_scale and not family.is_least_squares)
 
 
-def _has_theta(family: Family) -> bool:
-    """A general family's constants are no dispersion: see `constants.py`."""
-    return family.estimates_shape and not family.is_general
+def has_noise(family: Family) -> bool:
+    """Whether a row's noise depends on a dispersion, constants or predictors yet to be found."""
+    return is_drawn(family) or family.is_general
 
 
 def dispersion_place(family: Family) -> int:
     """Among the compiled likelihood's parameters."""
-    return FIRST_SHAPE if _has_theta(family) else SCALE
+    return FIRST_SHAPE if family.needs_shape else SCALE
 
 
 def at_dispersion(family: Family, dispersion: float) -> tuple[Family, float]:
     """The family with its shape, and the scale."""
-    if _has_theta(family):
+    if family.needs_shape:
         return family.with_shape(1 / dispersion), 1.0
     return family, dispersion if family.has_scale else 1.0
 
@@ -44,6 +45,11 @@ def pilot_dispersion(design: Design, eta: np.ndarray, floor: float, median: floa
     family = design.family
     if not is_drawn(family):
         return 1.0
+    if family.normaliser_terms(design.response) is None:
+        raise GAMError(
+            f"To draw its dispersion, a sampler needs the {family.name} family's log_normaliser and"
+            ' normaliser_terms. Use method="reml", or give the family loss = "quasi".'
+        )
     from scipy.optimize import minimize_scalar
 
     def loss(log_ratio: float) -> float:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from pygamsel.design import Block, Design
 from pygamsel.errors import ConvergenceWarning, warn
+from pygamsel.families.lookup import names_with
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.runtime import Runtime
@@ -56,13 +57,7 @@ class SamplingMethod(Method):
     max_sweeps: int | None = None
     target_ess: int | None = None
 
-    families: ClassVar[tuple[str, ...]] = (
-        "gaussian",
-        "binomial",
-        "poisson",
-        "gamma",
-        "negative_binomial",
-    )
+    families: ClassVar[tuple[str, ...]] = names_with("exponential")
     least_sweeps: ClassVar[int] = 1
 
     def __post_init__(self) -> None:

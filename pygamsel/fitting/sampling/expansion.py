@@ -13,7 +13,7 @@ from pygamsel.design import Design
 from pygamsel.families import Family
 from pygamsel.families.core.response import Response
 from pygamsel.fitting.row_sums import over_rows
-from pygamsel.fitting.sampling.constants import free_slopes
+from pygamsel.fitting.sampling.constants import DIFFERENCE
 from pygamsel.formula import Factor, Values
 from pygamsel.numerics.columns import add_multiple, copy
 from pygamsel.numerics.gram import Gram
@@ -35,7 +35,7 @@ class Quadratic:
 
     gram: Gram
     target: np.ndarray
-    target_slopes: np.ndarray  # columns x a general family's constants: d target / d constant
+    target_slopes: np.ndarray  # columns x the family's constants: d target / d constant
 
     def plus(self, sign: int, other: Quadratic) -> Quadratic:
         mine, theirs = self.gram, other.gram
@@ -149,7 +149,7 @@ class Expander:
         _take_off_quadratic(steps.reshape(-1, *shape), score, weights, remainders)
         remainders -= remainders.mean(axis=0)
         target = score + np.einsum("kli,li->ki", weights, shift.reshape(shape))
-        targets = np.stack([target, *free_slopes(family, response, eta)], axis=1)
+        targets = np.stack([target, *family.score_slopes(response, eta, DIFFERENCE)], axis=1)
         return RowModels(design, weights, targets, remainders, self._swings(design))
 
     def _swings(self, design: Design) -> np.ndarray:

@@ -12,7 +12,7 @@ from pygamsel.design.design import MAX_ENTRIES
 from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.fitting.sampling.approximation import MAX_GRAM_COLUMNS, Approximation
 from pygamsel.fitting.sampling.chains import Chain, average
-from pygamsel.fitting.sampling.dispersion import is_drawn
+from pygamsel.fitting.sampling.dispersion import has_noise, is_drawn
 from pygamsel.fitting.sampling.summarised import CLOSE_REMAINDER, Summarised
 from pygamsel.fitting.solvers.workspace import prefers_rows
 
@@ -100,9 +100,7 @@ def has_settled(
 def is_good_enough(approximation: Approximation) -> bool:
     """Whether weights that were frozen from a pilot's draws can stay."""
     assert isinstance(approximation, Summarised)
-    family = approximation.family
-    has_noise = is_drawn(family) or family.is_general
-    return approximation.remainder_sd < CLOSE_REMAINDER and not has_noise
+    return approximation.remainder_sd < CLOSE_REMAINDER and not has_noise(approximation.family)
 
 
 def rescaled(
@@ -114,9 +112,9 @@ def rescaled(
     units follow. Chains that could not draw those parameters are given them.
     """
     family, new = approximation.family, approximation
-    if not (is_drawn(family) or family.is_general):
+    if not has_noise(family):
         return approximation
-    if approximation.sees_all_rows and not family.is_general:
+    if approximation.sees_all_rows and is_drawn(family):
         dispersion = float(np.median([chain.record.dispersion for chain in chains]))
         new = approximation.with_noise_at(dispersion)
     else:  # at a draw, since the mean of the draws would overfit
@@ -131,13 +129,12 @@ def rescaled(
 def _levelled(approximation: Approximation, coef: np.ndarray) -> np.ndarray:
     """The working model can leave the mean's range, or miss a skewed response's level."""
     sample, family = approximation.sample, approximation.family
-    has_noise = is_drawn(family) or family.is_general
-    if not has_noise and np.isinf(family.predictor_range).all():
+    if not has_noise(family) and np.isinf(family.predictor_range).all():
         return coef
     eta, columns = _eta(sample, coef), sample.intercept_columns
     is_whole = sample.n == approximation.design.n
     if (columns < 0).any() or (
-        family.valid(eta) and not (has_noise and (is_whole or approximation.is_pilot))
+        family.valid(eta) and not (has_noise(family) and (is_whole or approximation.is_pilot))
     ):
         return coef
     first, *further = eta.reshape(sample.n_predictors, -1)

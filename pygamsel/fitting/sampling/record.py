@@ -34,7 +34,7 @@ class Record(NamedTuple):
             np.zeros((draws, blocks), np.bool_),
             np.zeros(draws),
             np.zeros(draws),
-            np.zeros((draws, len(getattr(design.family, "estimated", ())))),
+            np.zeros((draws, len(design.family.estimated))),
             np.zeros(design.size),
             *(np.zeros(blocks) for _ in range(3)),
         )

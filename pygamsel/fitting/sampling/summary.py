@@ -11,8 +11,6 @@ import numpy as np
 from pygamsel.design import Design
 from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.families import Family
-from pygamsel.families.core.counts import Counts
-from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.estimate import Chains, Estimate
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.fitting.sampling.chains import Chain, Sampler, average, require_sane
@@ -23,7 +21,7 @@ from pygamsel.fitting.uncertainty import Draws
 
 def judge(sampler: Sampler, chains: Sequence[Chain]) -> Convergence:
     overall = {"the fit": _kept(chains, "misfit"), DISPERSION: _kept(chains, "dispersion")}
-    names = getattr(sampler.design.family, "estimated", ())
+    names = sampler.design.family.estimated
     overall |= dict(zip(names, np.moveaxis(_kept(chains, "constants"), 2, 0), strict=True))
     require_sane(overall["the fit"])
     design, states = sampler.design, _kept(chains, "states")
@@ -48,9 +46,7 @@ def _fit_traces(sampler: Sampler, chains: Sequence[Chain]) -> dict[str, np.ndarr
     """The first chain's last draw tells the constant that `misfit` lacks."""
     design, first = sampler.design, chains[0].record
     misfit, dispersion = _kept(chains, "misfit"), _kept(chains, "dispersion")
-    family, _ = at_dispersion(design.family, dispersion[0, -1])
-    if isinstance(family, GeneralFamily):
-        family = family.with_free(first.constants[-1])
+    family = at_dispersion(design.family, dispersion[0, -1])[0].with_free(first.constants[-1])
     is_llf = family.is_general or design.family.estimates_shape  # deviances would not compare
     if family.is_least_squares and sampler.records_squares:
         level = misfit[0, -1]
@@ -58,7 +54,7 @@ def _fit_traces(sampler: Sampler, chains: Sequence[Chain]) -> dict[str, np.ndarr
         measure = partial(_misfit, sampler.to_design(first.coef[-1]), is_llf)
         level = over_rows(replace(design, family=family) if is_llf else design, measure, added)
     traces = {"-2 llf" if is_llf else "deviance": level + misfit - misfit[0, -1]}
-    if is_llf and not family.is_general:
+    if design.family.needs_shape:
         return traces | {"theta": 1 / dispersion}
     return traces | ({"scale": dispersion} if np.ptp(dispersion) else {})
 
@@ -78,7 +74,8 @@ def _with_level(design: Design, family: Family, coef: np.ndarray) -> np.ndarray:
 
     The exponential of a mean is less than the mean, so rare events would be predicted too seldom.
     """
-    if not (isinstance(family, Counts) and family.link == "log" and design.has_intercept):
+    is_count = family.outcome == "count" and not family.is_general
+    if not (is_count and family.link == "log" and design.has_intercept):
         return coef
     if isinstance(design, PartitionedDesign):  # one step, which for the Poisson is exact
         score, information = over_rows(design, partial(_level_sums, family, coef), added)
@@ -117,15 +114,13 @@ def summarise(sampler: Sampler, chains: Sequence[Chain], convergence: Convergenc
     family, scale = at_dispersion(
         design.family, float(centre([record.dispersion for record in records]))
     )
-    constants = None
-    if isinstance(family, GeneralFamily):
-        constants = np.concatenate([record.constants for record in records]).T
-        family = family.with_free(constants.mean(axis=1))
+    constants = np.concatenate([record.constants for record in records]).T
+    family = family.with_free(constants.mean(axis=1))
     return Estimate(
         coef=_with_level(design, family, coef),
         scale=scale,
         family=family,
-        free_draws=constants,
+        free_draws=constants if family.is_general else None,
         included=probability > 0.5,
         edf=average(chains, "edf"),
         probability=probability,

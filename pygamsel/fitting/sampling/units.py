@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.families import Family, Multinomial
+from pygamsel.families import Family
 from pygamsel.fitting.row_sums import thinned
 from pygamsel.fitting.sampling.far_values import tail_inflation
 from pygamsel.fitting.solvers.workspace import LeastSquares
@@ -56,7 +56,7 @@ class Units:
     ) -> Units:
         """Take the noise in a row from the model without terms, but at the spread of this fit."""
         count, at = design.n_predictors, null.reshape(design.n_predictors, -1).copy()
-        if count > 1 and not isinstance(family, Multinomial):
+        if count > 1 and not family.shares_formula:
             at[1:] += (eta - null).reshape(count, -1)[1:].mean(axis=1, keepdims=True)
         information = family.working(design.response, at.ravel())[1].reshape(count, -1) / scale
         noise_sd = information.mean(axis=1) ** -0.5

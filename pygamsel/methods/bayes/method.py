@@ -10,6 +10,7 @@ from numbers import Real
 
 from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError
+from pygamsel.families.lookup import names_with
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.sampling.chains import Sampler
@@ -53,7 +54,7 @@ class Bayes(SamplingMethod):
     prior_inclusion: PriorInclusion = None
     intervals: int | None = None
 
-    families = (*SamplingMethod.families, "quantile", "cox")
+    families = names_with("exponential", "check", "partial")
     takes_general = takes_correlation = True
 
     def __post_init__(self) -> None:
@@ -72,9 +73,9 @@ class Bayes(SamplingMethod):
         family = design.family
         if self.prior != "default" and design.n_predictors > 1:
             raise GAMError(f'prior="{self.prior}" is for one predictor. Use the default prior.')
-        if self.intervals and family.name != "cox":
+        if self.intervals and family.outcome != "time":
             raise GAMError('intervals belongs to family="cox".')
-        if family.name == "quantile" and family.estimates_shape:
+        if family.loss == "check" and family.needs_shape:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
                 short = replace(self, chains=1, draws=50, sweeps=50)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from pygamsel.families import Family
-from pygamsel.fitting.sampling.dispersion import is_drawn
+from pygamsel.fitting.sampling.dispersion import has_noise
 
 _APPROACH_ROUNDS, _APPROACH_SWEEPS = 3, 15
 _PILOT_SWEEPS, _MOST_PILOTS, _MOST_CHECKS = 10, 10, 4
@@ -33,7 +33,7 @@ def iwls_rounds(family: Family) -> list[Round]:
     Far from the mode the quadratic model is poor, and exact proposals are all rejected. So the
     chains first approach it by IWLS, or greedily where that would lead them astray.
     """
-    rescales, iwls = _has_noise(family), family.has_working_model
+    rescales, iwls = has_noise(family), family.has_working_model
     count = _APPROACH_ROUNDS * (2 if rescales else 1)  # a dispersion has to settle too
     approach = [Round(_APPROACH_SWEEPS, iwls, not iwls, rescales and i > 0) for i in range(count)]
     return [
@@ -47,7 +47,7 @@ def iwls_rounds(family: Family) -> list[Round]:
 
 def summarised_rounds(family: Family, has_sample: bool) -> list[Round]:
     """Each new set of weights costs a pass over the rows, so there are as few as will do."""
-    rescales = _has_noise(family)
+    rescales = has_noise(family)
     pilot = Round(_PILOT_SWEEPS, True, rescales_prior=rescales, on_sample=has_sample)
     return [
         replace(pilot, rescales_prior=False),
@@ -59,7 +59,3 @@ def summarised_rounds(family: Family, has_sample: bool) -> list[Round]:
         *[Round(40, rescales_prior=rescales, unless_settled=True)] * _MOST_CHECKS,
         Round(5, rescales_prior=rescales),
     ]
-
-
-def _has_noise(family: Family) -> bool:
-    return is_drawn(family) or family.is_general

@@ -11,7 +11,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError, warn
-from pygamsel.families.lookup import EXPONENTIAL
+from pygamsel.families.lookup import names_with
 from pygamsel.fitting.estimate import Estimate, Path
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.reml.evidence import with_verdicts
@@ -86,7 +86,7 @@ class Boost(Method):
     deselect: float | None = None
     prune: bool = False
 
-    families = (*EXPONENTIAL, "huber", "quantile", "cox")
+    families = names_with("exponential", "quasi", "robust", "check", "partial")
     row_options = ("folds", "groups")
 
     def __post_init__(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError, warn
-from pygamsel.families.lookup import EXPONENTIAL
+from pygamsel.families.lookup import names_with
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.reml.evidence import with_verdicts
@@ -49,7 +49,7 @@ class Stepwise(Method):
     max_df: int = 15
     prune: bool = False
 
-    families = EXPONENTIAL
+    families = names_with("exponential", "quasi")
 
     def __post_init__(self) -> None:
         self._check_choice("tune", ("aicc", "aic", "bic", "ebic", "gcv"))
@@ -84,7 +84,8 @@ class Stepwise(Method):
         scale = pearson_scale(design, coef, edf.sum())
         # The grid is too coarse to read a variance from the ridge. This is Schall's estimate.
         squares = [np.sum(coef[b.columns] ** 2) if b.penalized else np.nan for b in design.blocks]
-        separated = family.name == "binomial" and search.model.deviance < SEPARATED_DEVIANCE
+        can_separate = family.gives_probabilities and not family.has_scale
+        separated = can_separate and search.model.deviance < SEPARATED_DEVIANCE
         return Estimate(
             coef=coef,
             scale=scale,

@@ -8,6 +8,7 @@ change needs a new `VERSION` and a migration: see docs/storage.md.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -94,7 +95,17 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any], list[np.ndarray]], dict[str, Any
     4: _from_version_4,
 }
 
-_PAIRED = "link estimated is_modelled"
+
+def _by_fields(kind: type[families.Family]) -> StoredType:
+    return StoredType(kind, " ".join(field.name for field in fields(kind)))
+
+
+_FAMILIES = families.FAMILIES | {
+    "gaussian_scale": GaussianScale,
+    "gamma_scale": GammaScale,
+    "negative_binomial_scale": NegativeBinomialScale,
+    "hurdle_poisson": HurdlePoisson,
+}
 TYPES = {
     "model": StoredType(
         CompactFit,
@@ -141,30 +152,13 @@ TYPES = {
     ),
     "kernel": StoredType(Kernel, "name order reach factor"),
     "smoothing": StoredType(Smoothing, "names parameters sd log_sd_error"),
-    "family.gaussian": StoredType(families.Gaussian, "link"),
-    "family.binomial": StoredType(families.Binomial, "link"),
-    "family.poisson": StoredType(families.Poisson, "link"),
-    "family.quasipoisson": StoredType(families.QuasiPoisson, "link"),
+    # A family is stored by its fields, and these by their constructor's arguments.
+    **{f"family.{name}": _by_fields(kind) for name, kind in _FAMILIES.items()},
     "family.negative_binomial": StoredType(families.NegativeBinomial, "theta link"),
-    "family.gamma": StoredType(families.Gamma, "link"),
     "family.tweedie": StoredType(families.Tweedie, "power link"),
     "family.huber": StoredType(families.Huber, "delta"),
     "family.quantile": StoredType(families.Quantile, "q sigma smoothing"),
     "family.cox": StoredType(families.Cox, "ties"),
-    "family.quasibinomial": StoredType(families.QuasiBinomial, "link"),
-    "family.t": StoredType(families.StudentT, f"{_PAIRED} resolution df scale min_df skew"),
-    "family.gaussian_scale": StoredType(GaussianScale, f"{_PAIRED} resolution floor"),
-    "family.gamma_scale": StoredType(GammaScale, _PAIRED),
-    "family.negative_binomial_scale": StoredType(NegativeBinomialScale, _PAIRED),
-    "family.beta": StoredType(families.Beta, f"{_PAIRED} precision"),
-    "family.beta_binomial": StoredType(families.BetaBinomial, f"{_PAIRED} precision"),
-    "family.zero_inflated_poisson": StoredType(families.ZeroInflatedPoisson, f"{_PAIRED} zero"),
-    "family.zero_inflated_negative_binomial": StoredType(
-        families.ZeroInflatedNegativeBinomial, f"{_PAIRED} zero theta"
-    ),
-    "family.hurdle_poisson": StoredType(HurdlePoisson, f"{_PAIRED} level slope least_slope"),
-    "family.ordinal": StoredType(families.Ordinal, "link estimated classes first_cut gaps"),
-    "family.multinomial": StoredType(families.Multinomial, "link estimated classes"),
     "skewed_errors": StoredType(SkewedErrors, "symmetric observed mean mean_error largest_scale"),
     "ar1": StoredType(AR1, "time groups rho"),
     "solution": StoredType(

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.families import Multinomial
 from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.fitting.sampling.sizes import size_grid
 from pygamsel.fitting.sampling.units import is_location
@@ -68,7 +67,7 @@ def default_prior(approximation: Approximation, inclusion: PriorInclusion) -> Pr
 
 def _kinds(design: Design) -> int:
     """Of predictor, each with slabs and shares of its own. A multinomial's are all of one kind."""
-    return 1 if isinstance(design.family, Multinomial) else design.n_predictors
+    return 1 if design.family.shares_formula else design.n_predictors
 
 
 def _shared_slab(

@@ -12,7 +12,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, warn
-from pygamsel.families.lookup import EXPONENTIAL
+from pygamsel.families.lookup import names_with
 from pygamsel.fitting.estimate import Estimate, Path
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.reml.evidence import with_verdicts
@@ -61,7 +61,7 @@ class PathMethod(Method):
     refit: bool = False
     prune: bool = False
 
-    families = (*EXPONENTIAL, "quantile", "cox")
+    families = names_with("exponential", "quasi", "check", "partial")
     row_options = ("folds", "groups")
 
     def __post_init__(self) -> None:
