@@ -25,7 +25,7 @@ from pygamsel.formula.evaluate.caller import caller_names
 from pygamsel.formula.rows import row_labels
 from pygamsel.methods import check_takes_correlation, default_method, make_method
 from pygamsel.methods.smoothing_options import warn_of_ignored_options
-from pygamsel.partitioned import PartitionedModel, Reader, Survey, check_supported
+from pygamsel.partitioned import PartitionedModel, PartitionReader, Survey, check_supported
 from pygamsel.results import FullFit, GAMResults
 from pygamsel.results.checks import AuxiliaryColumns, Checks
 
@@ -124,7 +124,7 @@ class GAM:
                     "pairs() needs all rows at once. Search a sample in pandas, and name the pairs"
                     " for Dask, as in ti(a, b, bs='pair')."
                 )
-            reader = Reader.of(frame, weights, missing, names)
+            reader = PartitionReader.of(frame, weights, missing, names)
             self._partitioned = PartitionedModel(
                 survey.data, reader, self._compiled, survey.n, survey.n_dropped
             )

@@ -22,13 +22,13 @@ ROWS_A_TERM_FOR_TAILS, ROWS_A_TERM_FOR_SCALE = 2, 5
 
 
 @dataclass(frozen=True)
-class Choice:
+class AutoChoice:
     frame: ModelFrame  # with a formula for the scale, if the choice has one
     family: Family
     note: str  # what was chosen and why, and how to write that out
 
 
-def choose(frame: ModelFrame, *, is_correlated: bool) -> Choice:
+def choose(frame: ModelFrame, *, is_correlated: bool) -> AutoChoice:
     name, kind, virtue = _kind(frame)
     if is_correlated and name in ("t", "beta", "tweedie", "negative_binomial", "quasibinomial"):
         name, kind, virtue = "gaussian", "is a number", "normal errors, which AR1 needs"
@@ -47,7 +47,7 @@ def choose(frame: ModelFrame, *, is_correlated: bool) -> Choice:
         f'{frame.spec.response_text} {kind}, so family="auto" chose {virtue}. Written out, that is'
         f" gam({texts if frame.further else texts[0]!r}, data, family={name!r})."
     )
-    return Choice(frame, as_family(name), note)
+    return AutoChoice(frame, as_family(name), note)
 
 
 def _kind(frame: ModelFrame) -> tuple[str, str, str]:

@@ -14,7 +14,7 @@ from pygamsel.families.core.risk import RiskCentring, RiskSets
 from pygamsel.families.poisson import Poisson
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import by_reference, inner, kernel
-from pygamsel.numerics.likelihood import Likelihood, Observations
+from pygamsel.numerics.likelihood import CompiledLikelihood, Observations
 
 # Columns of the working space, which has a row for each event time
 _CHANGE, _TIED_RISK, _MEAN_LOG, _HAZARD, _RELIEF, _SUMS = range(6)
@@ -65,8 +65,8 @@ class Cox(Family):
         """Each row's weight times its cumulative hazard."""
         return self._evaluate(response, eta)[1]
 
-    def compiled(self, response: Response) -> Likelihood:
-        return Likelihood.compile(_functions, (), self.observations(response))
+    def compiled(self, response: Response) -> CompiledLikelihood:
+        return CompiledLikelihood.compile(_functions, (), self.observations(response))
 
     def observations(self, response: Response) -> Observations:
         table = self.risk_sets(response).table(_SUMS)

@@ -18,7 +18,7 @@ from pygamsel.numerics.products import add_rows
 _STRIP = 16  # entries that one step of a substitution finds
 
 
-class Factor(NamedTuple):
+class CholeskyFactor(NamedTuple):
     size: np.ndarray  # as its one entry
     places: np.ndarray  # of each column in H
     prior_sd: np.ndarray
@@ -26,14 +26,14 @@ class Factor(NamedTuple):
     column: np.ndarray  # working space
 
     @classmethod
-    def empty(cls, capacity: int) -> Factor:
+    def empty(cls, capacity: int) -> CholeskyFactor:
         width = 8 * (capacity // 8 + 1 | 1)  # an odd number of cache lines, so rows do not collide
         places, rows = np.zeros(capacity, np.int64), np.empty((capacity, width))
         return cls(np.zeros(1, np.int64), places, np.zeros(capacity), rows, np.zeros(capacity))
 
 
 @inner
-def subtract_rows(factor: Factor, i: int, first: int, last: int, stop: int) -> None:
+def subtract_rows(factor: CholeskyFactor, i: int, first: int, last: int, stop: int) -> None:
     """Take from row i, up to column `stop`, what the rows from `first` to `last` account for."""
     rows, column = factor.rows, window(factor.column, 0, last - first)
     for j in range(len(column)):
@@ -42,7 +42,7 @@ def subtract_rows(factor: Factor, i: int, first: int, last: int, stop: int) -> N
 
 
 @inner
-def eliminate(factor: Factor, first: int, last: int, stop: int) -> None:
+def eliminate(factor: CholeskyFactor, first: int, last: int, stop: int) -> None:
     """Turn these rows of the matrix into rows of its factor. They end before column `stop`."""
     for i in range(first, last):
         subtract_rows(factor, i, first, i, stop)
@@ -54,7 +54,7 @@ def eliminate(factor: Factor, first: int, last: int, stop: int) -> None:
 
 @inner
 def append(
-    factor: Factor, size: int, curvature: np.ndarray, scores: np.ndarray, spare: np.ndarray
+    factor: CholeskyFactor, size: int, curvature: np.ndarray, scores: np.ndarray, spare: np.ndarray
 ) -> None:
     """Grow to this size. `places` and `prior_sd` must already describe the new columns.
 
@@ -79,7 +79,7 @@ def append(
 
 
 @inner
-def truncate(factor: Factor, size: int) -> None:
+def truncate(factor: CholeskyFactor, size: int) -> None:
     """Undo `append`."""
     rows, old = factor.rows, factor.size[0]
     for i in range(size):
@@ -88,7 +88,7 @@ def truncate(factor: Factor, size: int) -> None:
 
 
 @inner
-def _substitute(factor: Factor, vector: np.ndarray, start: int) -> None:
+def _substitute(factor: CholeskyFactor, vector: np.ndarray, start: int) -> None:
     """Solve R'x = -vector in place, where the entries before `start` are zero."""
     rows, stride = factor.rows, factor.rows.shape[1]
     for first in range(start, len(vector), _STRIP):
@@ -102,7 +102,7 @@ def _substitute(factor: Factor, vector: np.ndarray, start: int) -> None:
 
 @inner
 def log_evidence_of_loss(
-    factor: Factor, is_gone: np.ndarray, noise_variance: float, spare: np.ndarray
+    factor: CholeskyFactor, is_gone: np.ndarray, noise_variance: float, spare: np.ndarray
 ) -> float:
     """What `log_evidence` would gain without these columns; the factor stays as it is.
 
@@ -128,7 +128,9 @@ def log_evidence_of_loss(
 
 
 @inner
-def copy_without(source: Factor, is_gone: np.ndarray, target: Factor, spare: np.ndarray) -> None:
+def copy_without(
+    source: CholeskyFactor, is_gone: np.ndarray, target: CholeskyFactor, spare: np.ndarray
+) -> None:
     """The factor of the other columns. Householder reflections fold the lost rows into theirs."""
     size, kept, lost = source.size[0], 0, 0
     for i in range(size):
@@ -175,7 +177,7 @@ def _reflect(row: np.ndarray, lost_rows: np.ndarray, shares: np.ndarray, start: 
 
 
 @inner
-def log_evidence(factor: Factor, noise_variance: float) -> float:
+def log_evidence(factor: CholeskyFactor, noise_variance: float) -> float:
     """z'z / (2 sigma^2) - log det R: the Bayes factor of these columns against none."""
     rows, size, total = factor.rows, factor.size[0], 0.0
     for i in range(size):
@@ -185,7 +187,7 @@ def log_evidence(factor: Factor, noise_variance: float) -> float:
 
 @inner
 def draw(
-    factor: Factor, count: int, noise_sd: float, out: np.ndarray, rng: np.random.Generator
+    factor: CholeskyFactor, count: int, noise_sd: float, out: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Draw the first `count` coefficients, over their prior_sd, given those after them in `out`."""
     rows, size = factor.rows, factor.size[0]

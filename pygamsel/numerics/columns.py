@@ -14,7 +14,7 @@ import numpy as np
 from pygamsel.numerics.jit import inner, window
 
 
-class Columns(NamedTuple):
+class KernelColumns(NamedTuple):
     on_rows: bool
     starts: np.ndarray  # each block's first column, then the number of columns
     matrix: np.ndarray  # a row for each column of X or of X'WX, but not for those held below
@@ -25,7 +25,7 @@ class Columns(NamedTuple):
 
 
 @inner
-def _span(columns: Columns, block: int, length: int) -> tuple[int, int]:
+def _span(columns: KernelColumns, block: int, length: int) -> tuple[int, int]:
     """The part of a residual that belongs to the block's predictor."""
     if not columns.on_rows:
         return 0, length
@@ -34,7 +34,9 @@ def _span(columns: Columns, block: int, length: int) -> tuple[int, int]:
 
 
 @inner
-def block_scores(columns: Columns, block: int, residuals: np.ndarray, out: np.ndarray) -> None:
+def block_scores(
+    columns: KernelColumns, block: int, residuals: np.ndarray, out: np.ndarray
+) -> None:
     """Write Z' residual to the block's places in `out`."""
     first, last = _span(columns, block, len(residuals))
     residual = window(residuals, first, last)
@@ -63,7 +65,9 @@ def block_scores(columns: Columns, block: int, residuals: np.ndarray, out: np.nd
 
 
 @inner
-def shift_residual(columns: Columns, block: int, step: np.ndarray, residuals: np.ndarray) -> None:
+def shift_residual(
+    columns: KernelColumns, block: int, step: np.ndarray, residuals: np.ndarray
+) -> None:
     """Update the residual for a change in the block's coefficients by its places in `step`."""
     first, last = _span(columns, block, len(residuals))
     residual = window(residuals, first, last)

@@ -40,7 +40,7 @@ class Observations(NamedTuple):
     trials: np.ndarray = _FLOATS
 
 
-class Likelihood(NamedTuple):
+class CompiledLikelihood(NamedTuple):
     """For least squares the caller keeps residuals, and only `target` is set."""
 
     is_least_squares: bool
@@ -50,11 +50,13 @@ class Likelihood(NamedTuple):
     observations: Observations
 
     @classmethod
-    def least_squares(cls, target: np.ndarray) -> Likelihood:
+    def least_squares(cls, target: np.ndarray) -> CompiledLikelihood:
         return cls(True, target, _NO_FUNCTION, _NO_FUNCTION, Observations())
 
     @classmethod
-    def compile(cls, factory: Factory, key: tuple[Any, ...], data: Observations) -> Likelihood:
+    def compile(
+        cls, factory: Factory, key: tuple[Any, ...], data: Observations
+    ) -> CompiledLikelihood:
         """`factory(*key)` gives the two functions, and must do so in any process."""
         rows, constant = factory(*key)
         addresses = (
@@ -64,7 +66,7 @@ class Likelihood(NamedTuple):
         _recipes[addresses] = factory, key
         return cls(False, _FLOATS, *addresses, data)
 
-    def with_parameters(self, parameters: np.ndarray) -> Likelihood:
+    def with_parameters(self, parameters: np.ndarray) -> CompiledLikelihood:
         """For one thread: with these parameters, and working space of its own."""
         sets = self.observations.risk_sets
         sets = sets._replace(hazard_factor=sets.hazard_factor.copy(), sums=sets.sums.copy())
@@ -74,8 +76,8 @@ class Likelihood(NamedTuple):
     def __reduce__(self) -> tuple[Any, ...]:
         """An address means nothing in another process."""
         if self.is_least_squares:
-            return Likelihood.least_squares, (self.target,)
-        return Likelihood.compile, (*_recipes[self.rows, self.constant], self.observations)
+            return CompiledLikelihood.least_squares, (self.target,)
+        return CompiledLikelihood.compile, (*_recipes[self.rows, self.constant], self.observations)
 
 
 Factory = Callable[..., tuple[Callable[..., float], Callable[..., float] | None]]
@@ -84,7 +86,7 @@ _recipes: dict[tuple[int, int], tuple[Factory, tuple[Any, ...]]] = {}
 
 @inner
 def evaluate(
-    likelihood: Likelihood, eta: np.ndarray, pointwise: np.ndarray, score: np.ndarray
+    likelihood: CompiledLikelihood, eta: np.ndarray, pointwise: np.ndarray, score: np.ndarray
 ) -> float:
     """Fill in each row's log-likelihood and its derivative in eta, and return the total.
 
@@ -95,6 +97,6 @@ def evaluate(
 
 
 @inner
-def log_normaliser(likelihood: Likelihood) -> float:
+def log_normaliser(likelihood: CompiledLikelihood) -> float:
     """What `evaluate` leaves out, as far as it involves the scale or the shape."""
     return call(likelihood.constant, (likelihood.observations,))

@@ -17,7 +17,7 @@ from pygamsel.families import Family
 from pygamsel.families.lookup import is_among, names_with
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.partitioned.passes import reduce_partitions
-from pygamsel.partitioned.reader import Reader
+from pygamsel.partitioned.reader import PartitionReader
 from pygamsel.results.state.fit import CompactFit, FullFit
 
 _METHODS = ("bayes", "reml")
@@ -46,7 +46,7 @@ class PartitionedModel:
     """The `Partitions` of a design."""
 
     data: Any
-    reader: Reader
+    reader: PartitionReader
     compiled: Compiled  # on the sample
     n: int
     n_dropped: int
@@ -100,7 +100,11 @@ class PartitionedModel:
 
 
 def _on_rows(
-    reader: Reader, family: Family, measure: Callable[[Rows], Any], partition: pd.DataFrame, _: int
+    reader: PartitionReader,
+    family: Family,
+    measure: Callable[[Rows], Any],
+    partition: pd.DataFrame,
+    _: int,
 ) -> Any:
     rows = reader.read(partition, family)
     return None if rows is None else measure(rows)

@@ -20,7 +20,7 @@ def reduce_partitions(
     """
     from dask.delayed import delayed
 
-    shared = delayed(_Shared(measure), traverse=False)
+    shared = delayed(_SharedMeasure(measure), traverse=False)
     level = [delayed(_apply)(shared, x, number) for number, x in enumerate(data.to_delayed())]
     while len(level) > 1:
         groups = (level[first : first + _FAN_IN] for first in range(0, len(level), _FAN_IN))
@@ -28,14 +28,14 @@ def reduce_partitions(
     return level[0].compute()
 
 
-class _Shared:
+class _SharedMeasure:
     """Sent to each worker once. Dask would take a bare callable for a task."""
 
     def __init__(self, measure: Callable[[pd.DataFrame, int], Any]) -> None:
         self.measure = measure
 
 
-def _apply(shared: _Shared, partition: pd.DataFrame, number: int) -> Any:
+def _apply(shared: _SharedMeasure, partition: pd.DataFrame, number: int) -> Any:
     return shared.measure(partition, number) if len(partition) else None
 
 

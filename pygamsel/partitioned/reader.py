@@ -20,7 +20,7 @@ from pygamsel.formula.rows import read_argument, weighted_rows
 
 
 @dataclass(frozen=True)
-class Reader:
+class PartitionReader:
     frame: ModelFrame  # without rows
     columns: tuple[str, ...]  # that the formula reads
     responses: tuple[Variable, ...]
@@ -30,7 +30,7 @@ class Reader:
     @classmethod
     def of(
         cls, frame: ModelFrame, weights: str | None, missing: str, context: Mapping[str, Any]
-    ) -> Reader:
+    ) -> PartitionReader:
         responses = []
         for text, values in zip(frame.spec.response, frame.response, strict=True):
             variable = Variable.learn(parse_expression(text), frame.table, context)[0]

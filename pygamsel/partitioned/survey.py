@@ -15,7 +15,7 @@ import pandas as pd
 from pygamsel.errors import GAMError, GAMWarning, warn
 from pygamsel.formula import ModelFrame, Table
 from pygamsel.partitioned.passes import reduce_partitions
-from pygamsel.partitioned.reader import Reader
+from pygamsel.partitioned.reader import PartitionReader
 from pygamsel.partitioned.sample import Picked, draw_sample
 
 _DOT = re.compile(r"(?<![\w.])\.(?![\w.])")
@@ -51,7 +51,7 @@ class Survey:
         rows = sample.rows.reindex(columns=[*sample.rows, *unread])
         with warnings.catch_warnings(action="ignore", category=GAMWarning):
             frame = frame_of(rows, weights=weights, offset=offset, missing=missing, context=context)
-        reader = Reader.of(frame, weights, missing, context)
+        reader = PartitionReader.of(frame, weights, missing, context)
         used = [name for name in data.columns if str(name) in reader.inputs]
         if lacking := set(reader.inputs) - set(map(str, used)):
             raise GAMError(f"With a Dask frame, {min(lacking)!r} must be one of its columns.")
@@ -65,7 +65,7 @@ class Survey:
         return cls(data[used], sample.rows, n, n_dropped)
 
 
-def _census(reader: Reader, partition: pd.DataFrame, number: int) -> _Census:
+def _census(reader: PartitionReader, partition: pd.DataFrame, number: int) -> _Census:
     kept, n_dropped = reader.usable(Table(partition))
     novel = Picked.of(partition, number).take(reader.with_new_levels(partition, kept))
     return len(kept), n_dropped, novel

@@ -19,7 +19,7 @@ from pygamsel.fitting.runtime import Runtime
 from pygamsel.formula.evaluate.caller import caller_names
 from pygamsel.methods import takes
 from pygamsel.results import GAMResults
-from pygamsel.studies.entries import Entry, Methods, failure, read_entries, timed
+from pygamsel.studies.entries import MethodEntry, Methods, failure, read_entries, timed
 from pygamsel.studies.validation import Validation
 
 if TYPE_CHECKING:
@@ -188,7 +188,7 @@ def compare(
     )
 
 
-def _attempt(validation: Validation, job: tuple[Entry, int | None]) -> Any:
+def _attempt(validation: Validation, job: tuple[MethodEntry, int | None]) -> Any:
     """A fold's predictor, or without a fold the timed fit to all rows, or why it failed."""
     entry, fold = job
     try:

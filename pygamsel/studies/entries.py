@@ -17,7 +17,7 @@ Methods = str | Iterable[str] | Mapping[str, str | Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
-class Entry:
+class MethodEntry:
     method: str
     options: dict[str, Any]
 
@@ -25,7 +25,7 @@ class Entry:
         return " ".join([self.method, *(f"{k}={v!r}" for k, v in sorted(self.options.items()))])
 
 
-def read_entries(methods: Methods) -> dict[str, Entry]:
+def read_entries(methods: Methods) -> dict[str, MethodEntry]:
     """By label. A misspelt method or option is refused here, before any fit."""
     if not isinstance(methods, Iterable):
         raise GAMError(f"methods must be a list of names or a dict by label, not {methods!r}.")
@@ -41,7 +41,7 @@ def read_entries(methods: Methods) -> dict[str, Entry]:
         for option in options:
             if option not in known:
                 raise unknown(f"option of method {name!r}:", option, known)
-        entries[one_line(label)] = Entry(name, options)
+        entries[one_line(label)] = MethodEntry(name, options)
     return entries
 
 

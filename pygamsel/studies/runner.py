@@ -24,11 +24,11 @@ from pygamsel.methods import METHODS, methods_for
 from pygamsel.model import gam
 from pygamsel.results import GAMResults
 from pygamsel.studies.cases import Case, Sample, setting_factors
-from pygamsel.studies.entries import Entry, Methods, failure, read_entries, timed
+from pygamsel.studies.entries import MethodEntry, Methods, failure, read_entries, timed
 from pygamsel.studies.journal import CASE, Journal
 from pygamsel.studies.scores import ORACLE
 
-Job = tuple[Case, str, Entry]
+Job = tuple[Case, str, MethodEntry]
 
 
 def run(
@@ -100,14 +100,14 @@ def _jobs(cases: Iterable[Case], methods: Methods | None) -> list[Job]:
     given = None if methods is None else read_entries(methods)
     if given and ORACLE in given:
         raise GAMError(f"The label {ORACLE!r} is taken by the true model. Choose another.")
-    entries: dict[str, dict[str, Entry]] = {}
+    entries: dict[str, dict[str, MethodEntry]] = {}
     for case in cases:
         if case.setting in entries:
             continue
         if case.study == "bootstrap":
             entries[case.setting] = given or read_entries(methods_for(case.make().family))
         else:
-            entries[case.setting] = {ORACLE: Entry("reml", {})} | (
+            entries[case.setting] = {ORACLE: MethodEntry("reml", {})} | (
                 given or read_entries([*METHODS])
             )
     return [(case, *x) for case in dict.fromkeys(cases) for x in entries[case.setting].items()]

@@ -19,7 +19,7 @@ from pygamsel.formula.rows import read_argument, row_labels
 from pygamsel.methods import method_class
 from pygamsel.model import GAM, gam
 from pygamsel.results import GAMResults
-from pygamsel.studies.entries import Entry
+from pygamsel.studies.entries import MethodEntry
 
 _NEVER_HELD_OUT = -1
 
@@ -66,10 +66,10 @@ class Validation:
         rows = f"{len(self.labels):,} rows, {self.count} folds"
         return f"{formula}\n{self.family.name}, {rows}; loss is the mean {loss} deviance"
 
-    def fit(self, entry: Entry) -> GAMResults:
+    def fit(self, entry: MethodEntry) -> GAMResults:
         return self._fit(entry, self.table, self.keywords, self.groups)
 
-    def predictor(self, entry: Entry, fold: int) -> np.ndarray:
+    def predictor(self, entry: MethodEntry, fold: int) -> np.ndarray:
         """From a fit without this fold: on its rows, or on all where the loss couples them.
 
         A general family's constants differ between fits, so it gives each row's deviance instead.
@@ -108,7 +108,9 @@ class Validation:
             for label, etas in predictors.items()
         }
 
-    def _fit(self, entry: Entry, table: Any, keywords: dict[str, Any], groups: Any) -> GAMResults:
+    def _fit(
+        self, entry: MethodEntry, table: Any, keywords: dict[str, Any], groups: Any
+    ) -> GAMResults:
         options = {"seed": self.seed, "n_jobs": 1, "progress": False, "check": False}
         own = {"groups": groups} if "groups" in method_class(entry.method).row_options else {}
         own |= entry.options

@@ -13,12 +13,12 @@ import adelie
 from skglm import GroupLasso
 
 from pygamsel.fitting.solvers.descent.solver import BlockDescent
-from pygamsel.fitting.solvers.losses import Loss
+from pygamsel.fitting.solvers.losses import BlockLoss
 from pygamsel.fitting.solvers.proximal.norm import GroupNorm
 from pygamsel.fitting.solvers.proximal.table import tabulate
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
-from pygamsel.numerics.columns import Columns
-from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.columns import KernelColumns
+from pygamsel.numerics.likelihood import CompiledLikelihood
 
 SIZE = 10
 
@@ -41,10 +41,12 @@ def ours(x, y, lambdas, tolerance):
     matrix, target = (x.T, y) if on_rows else (x.T @ x, y @ x)
     starts = np.arange(0, p + 1, SIZE)
     codes, predictors = none.astype(int), np.zeros(p // SIZE, int)
-    workspace = Workspace(Columns(on_rows, starts, matrix, np.zeros(0), codes, none, predictors))
-    likelihood = Likelihood.least_squares(target)
+    workspace = Workspace(
+        KernelColumns(on_rows, starts, matrix, np.zeros(0), codes, none, predictors)
+    )
+    likelihood = CompiledLikelihood.least_squares(target)
     squares = LeastSquares(workspace, target, y @ y, 0.0)
-    loss = Loss(None, workspace, likelihood, np.zeros(p), np.zeros(p), n, y.std(), squares)
+    loss = BlockLoss(None, workspace, likelihood, np.zeros(p), np.zeros(p), n, y.std(), squares)
     table = tabulate([GroupNorm()] * (p // SIZE), [np.ones(SIZE)] * (p // SIZE))
     solver = BlockDescent.start(loss, table, np.ones(p // SIZE))
     return solver.solve(lambdas, np.sqrt(tolerance) * lambdas, 10_000)[0]

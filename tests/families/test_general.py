@@ -1,4 +1,4 @@
-"""The general families against scipy's laws, their own derivatives, and their compiled loops."""
+"""The general families against scipy, their own derivatives, and their compiled loops."""
 
 from dataclasses import replace
 
@@ -53,8 +53,10 @@ def log_density(family, response, eta):
         if family.name == "multinomial":
             chances = special.softmax(np.vstack([0 * y, eta.reshape(-1, len(y))]), axis=0)
         else:
-            law = stats.logistic if family.link == "logit" else stats.norm
-            chances = np.diff(law.cdf(family.cuts[:, None] - eta), axis=0, prepend=0, append=1)
+            distribution = stats.logistic if family.link == "logit" else stats.norm
+            chances = np.diff(
+                distribution.cdf(family.cuts[:, None] - eta), axis=0, prepend=0, append=1
+            )
         return w * np.log(chances[y.astype(int), np.arange(len(y))])
     mean, second = given
     match family.name:
@@ -71,8 +73,8 @@ def log_density(family, response, eta):
         case "beta_binomial":
             return stats.betabinom.logpmf((y * w).round(), w, mean / second, (1 - mean) / second)
     theta = getattr(family, "theta", None)
-    law = stats.nbinom(theta, theta / (theta + mean)) if theta else stats.poisson(mean)
-    return w * np.log(second * (y == 0) + (1 - second) * law.pmf(y))
+    distribution = stats.nbinom(theta, theta / (theta + mean)) if theta else stats.poisson(mean)
+    return w * np.log(second * (y == 0) + (1 - second) * distribution.pmf(y))
 
 
 @each_case

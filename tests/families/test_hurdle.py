@@ -9,7 +9,7 @@ COUNTS = np.arange(60.0)
 
 
 @pytest.mark.parametrize("eta", [-8.0, 0.3, 2.0])
-def test_the_law_is_a_cloglog_hurdle_before_a_truncated_poisson(eta):
+def test_the_distribution_is_a_cloglog_hurdle_before_a_truncated_poisson(eta):
     family, etas, ones = HurdlePoisson(-0.4, 0.7), np.full(60, eta), np.ones(60)
     present, counted = -np.expm1(-np.exp(-0.4 + 0.7 * eta)), poisson(np.exp(eta))
     masses = np.r_[1 - present, present * counted.pmf(COUNTS[1:]) / counted.sf(0)]

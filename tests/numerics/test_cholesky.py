@@ -39,7 +39,7 @@ def test_the_evidence_is_that_of_a_fresh_factorisation(spread):
     rng = np.random.default_rng(0)
     x = rng.normal(size=(40, 1)) + 0.1 * rng.normal(size=(40, 50))
     curvature, scores = x.T @ x, x.T @ rng.normal(size=40)
-    first, second = cholesky.Factor.empty(45), cholesky.Factor.empty(45)
+    first, second = cholesky.CholeskyFactor.empty(45), cholesky.CholeskyFactor.empty(45)
     first.places[:], first.prior_sd[:] = rng.permutation(50)[:45], spread * rng.random(45)
     is_gone, found = rng.random(45) < 0.3, np.zeros(4)
     grow_and_shrink(first, second, curvature, scores, is_gone, np.empty((46, 53)), found)

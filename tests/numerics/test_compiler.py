@@ -13,7 +13,7 @@ import pytest
 
 import pygamsel
 from pygamsel.numerics import compiler
-from pygamsel.numerics.columns import Columns, block_scores, shift_residual
+from pygamsel.numerics.columns import KernelColumns, block_scores, shift_residual
 from pygamsel.numerics.jit import address_of, by_reference, call, kernel, run, segment, window
 
 PACKAGE = Path(pygamsel.__file__).parent
@@ -72,7 +72,7 @@ def shift_and_score(columns, step, residual, scores):
 def test_each_block_works_on_the_rows_of_its_own_predictor():
     rng, none = np.random.default_rng(0), np.zeros((0, 5))
     matrix, step, residual = rng.normal(size=(3, 5)), rng.normal(size=3), rng.normal(size=10)
-    columns = Columns(
+    columns = KernelColumns(
         True, np.array([0, 1, 3]), matrix, np.zeros(0), none.astype(int), none, np.arange(2)
     )
     expected, scores = residual - np.r_[step[:1] @ matrix[:1], step[1:] @ matrix[1:]], np.zeros(3)

@@ -16,6 +16,8 @@ def fill(out, a, b, ceiling, rng):
     ("a", "b", "ceiling"), [(0.5, 1, 1), (2, 30, 0.5), (5, 5, 0.5), (12, 3, 0.5), (400, 300, 0.4)]
 )
 def test_truncated_beta(a, b, ceiling):
-    draws, law = np.empty(5000), stats.beta(a, b)
+    draws, distribution = np.empty(5000), stats.beta(a, b)
     fill(draws, float(a), float(b), float(ceiling), np.random.default_rng(0))
-    assert stats.kstest(law.cdf(draws) / law.cdf(ceiling), "uniform").pvalue > 0.001
+    assert (
+        stats.kstest(distribution.cdf(draws) / distribution.cdf(ceiling), "uniform").pvalue > 0.001
+    )

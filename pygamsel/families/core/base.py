@@ -27,7 +27,7 @@ from pygamsel.families.core.prior import FLAT, StudentPrior
 from pygamsel.families.core.quantiles import by_bisection
 from pygamsel.families.core.response import Response, robust_spread
 from pygamsel.families.core.risk import RiskCentring
-from pygamsel.numerics.likelihood import FIRST_SHAPE, PARAMETERS, Likelihood, Observations
+from pygamsel.numerics.likelihood import FIRST_SHAPE, PARAMETERS, CompiledLikelihood, Observations
 
 Shape = tuple[float, ...]
 Outcome = Literal[
@@ -335,11 +335,11 @@ class Family(ABC):
         """What the information between rows takes off `information`, if the loss couples them."""
         return None
 
-    def compiled(self, response: Response) -> Likelihood:
+    def compiled(self, response: Response) -> CompiledLikelihood:
         """For the kernels."""
         data = self.observations(response)
         key = type(self), self.link, *self.predictor_range, len(data.distinct) > 0
-        return Likelihood.compile(row_functions, key, data)
+        return CompiledLikelihood.compile(row_functions, key, data)
 
     @property
     def compiled_parameters(self) -> np.ndarray:

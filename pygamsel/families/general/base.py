@@ -17,7 +17,7 @@ from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Family
 from pygamsel.families.core.prior import StudentPrior
 from pygamsel.families.core.response import Response
-from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.likelihood import CompiledLikelihood
 
 Prior = StudentPrior
 _NULL_STEPS, _NULL_TOLERANCE = 50, 1e-10
@@ -45,7 +45,7 @@ class GeneralFamily(Family):
     def information(self, response: Response, eta: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def compiled(self, response: Response) -> Likelihood: ...
+    def compiled(self, response: Response) -> CompiledLikelihood: ...
 
     @abstractmethod
     def parameters(self, eta: np.ndarray) -> dict[Any, np.ndarray]: ...

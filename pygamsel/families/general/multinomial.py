@@ -13,7 +13,7 @@ from pygamsel.families.core.response import Response
 from pygamsel.families.general.categories import Categorical
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import window
-from pygamsel.numerics.likelihood import Likelihood, Observations
+from pygamsel.numerics.likelihood import CompiledLikelihood, Observations
 
 _MAX_LOG_ODDS = 600.0
 
@@ -70,8 +70,8 @@ class Multinomial(Categorical):
             response.weights * chances * (np.eye(len(chances))[..., None] - chances[:, None])
         )
 
-    def compiled(self, response: Response) -> Likelihood:
-        return Likelihood.compile(_functions, (), self.observations(response))
+    def compiled(self, response: Response) -> CompiledLikelihood:
+        return CompiledLikelihood.compile(_functions, (), self.observations(response))
 
 
 def _rows(data: Observations, eta: np.ndarray, pointwise: np.ndarray, score: np.ndarray) -> float:

@@ -18,7 +18,7 @@ from pygamsel.families.core.response import Response
 from pygamsel.families.general.categories import Categorical
 from pygamsel.numerics.elementary import exp, log, logistic, softplus, where
 from pygamsel.numerics.jit import compiled_as, elementwise, ieee
-from pygamsel.numerics.likelihood import FIRST_SHAPE, Likelihood, Observations
+from pygamsel.numerics.likelihood import FIRST_SHAPE, CompiledLikelihood, Observations
 
 _FAR = 1e6  # stands for the infinite outer edges
 _TINY = 1e-300
@@ -142,8 +142,8 @@ class Ordinal(Categorical):
         """They end with the edges of the classes, which the loop keeps up to date."""
         return np.concatenate([[1.0], self.shape, self._edges])
 
-    def compiled(self, response: Response) -> Likelihood:
-        return Likelihood.compile(_functions, (self.link,), self.observations(response))
+    def compiled(self, response: Response) -> CompiledLikelihood:
+        return CompiledLikelihood.compile(_functions, (self.link,), self.observations(response))
 
 
 @cache

@@ -21,7 +21,7 @@ from pygamsel.families.core.response import Response
 from pygamsel.families.general.base import GeneralFamily
 from pygamsel.numerics.elementary import exp, where
 from pygamsel.numerics.jit import elementwise, window
-from pygamsel.numerics.likelihood import FIRST_SHAPE, Likelihood, Observations
+from pygamsel.numerics.likelihood import FIRST_SHAPE, CompiledLikelihood, Observations
 
 _MAX_LOG = 40.0
 _SATURATING_STEPS = 25
@@ -144,9 +144,11 @@ class PairedFamily(GeneralFamily):
         out[1, 0] = out[0, 1]
         return out[:count, :count]
 
-    def compiled(self, response: Response) -> Likelihood:
+    def compiled(self, response: Response) -> CompiledLikelihood:
         data = self.observations(response)._replace(trials=np.array(response.n_trials, float))
-        return Likelihood.compile(_functions, (type(self), self.link, self.is_modelled), data)
+        return CompiledLikelihood.compile(
+            _functions, (type(self), self.link, self.is_modelled), data
+        )
 
     def deviances(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """From the best location for each row, with the other parameters as they are."""

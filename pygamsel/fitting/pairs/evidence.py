@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pygamsel.fitting.pairs.residuals import Residuals
+from pygamsel.fitting.pairs.residuals import WorkingResiduals
 from pygamsel.formula import Values
 from pygamsel.numerics.banded import Banded
 from pygamsel.terms.smooths.pair import Margin, PairBasis
@@ -40,7 +40,7 @@ class Side:
         return cls(margin, hats, hats @ (margin.functions**2 @ margin.variances))
 
 
-def rough_evidence(sides: Sequence[Side], residuals: Residuals) -> np.ndarray:
+def rough_evidence(sides: Sequence[Side], residuals: WorkingResiduals) -> np.ndarray:
     """Log Bayes factors, sides x sides, as if each pair's leading columns were orthogonal.
 
     The scores of all products, and their variances, are then two matrix products.
@@ -74,7 +74,7 @@ def rough_evidence(sides: Sequence[Side], residuals: Residuals) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Candidate:
+class CandidatePair:
     """One pair, less what its two main effects could fit as well.
 
     Its functions are held by their values at the knots or levels, so that it keeps no rows.
@@ -87,7 +87,7 @@ class Candidate:
     information: np.ndarray  # powers x components
 
     @classmethod
-    def of(cls, first: Side, second: Side, residuals: Residuals) -> Candidate:
+    def of(cls, first: Side, second: Side, residuals: WorkingResiduals) -> CandidatePair:
         basis = PairBasis.of(first.margin, second.margin)
         functions, roots = _with_main_effects(basis), np.sqrt(residuals.shares)
         gram = np.zeros((functions[0].shape[1],) * 2)
@@ -110,14 +110,14 @@ class Candidate:
         """It is not where empty cells let the main effects fit all of it."""
         return bool(self.information.max() > 1e-6)
 
-    def evidence(self, residuals: Residuals) -> float:
+    def evidence(self, residuals: WorkingResiduals) -> float:
         """The log Bayes factor."""
         leverages = self.first.leverages * self.second.leverages
         excess = _excess(leverages @ residuals.squares, leverages @ residuals.shares)
         scores = self._scores(residuals) / np.sqrt(excess)
         return float(np.logaddexp.reduce(self._log_posterior(scores), axis=None))
 
-    def fit(self, residuals: Residuals) -> tuple[np.ndarray, float]:
+    def fit(self, residuals: WorkingResiduals) -> tuple[np.ndarray, float]:
         """The change in the predictor under the likeliest power and size, and its edf."""
         scores = self._scores(residuals)
         size, power = divmod(int(self._log_posterior(scores).argmax()), len(_POWERS))
@@ -127,7 +127,7 @@ class Candidate:
         change = self.first.hats.paired(self.second.hats, table)
         return change, float(shrunk @ self.information[power])
 
-    def _scores(self, residuals: Residuals) -> np.ndarray:
+    def _scores(self, residuals: WorkingResiduals) -> np.ndarray:
         table = self.first.hats.cross(self.second.hats, residuals.standardised)
         by_column = np.sum(self.functions[0] * (table @ self.functions[1]), axis=0)
         return np.asarray(self.rotations @ by_column)

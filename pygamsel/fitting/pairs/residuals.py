@@ -17,7 +17,7 @@ _LEAST_RESIDUAL_SHARE = 0.1  # of the rows' degrees of freedom
 
 
 @dataclass(frozen=True)
-class Residuals:
+class WorkingResiduals:
     """The log-likelihood of a change f in the predictor is (score'f - f'Wf / 2) / dispersion."""
 
     score: np.ndarray
@@ -27,7 +27,7 @@ class Residuals:
     copies: np.ndarray | float = 1.0  # a row's score is the sum of so many equal ones
 
     @classmethod
-    def of(cls, compiled: Compiled, estimate: Estimate) -> Residuals:
+    def of(cls, compiled: Compiled, estimate: Estimate) -> WorkingResiduals:
         """The dispersion is the scores' own, so that it holds for any family or loss."""
         design, lags = compiled.design, compiled.lags
         family, response, n = estimate.family or design.family, design.response, design.n
@@ -69,7 +69,7 @@ class Residuals:
         """Of the standardised scores, summed over a row's copies: `shares` is their mean."""
         return np.asarray(self.standardised**2 / self.copies)
 
-    def after(self, change: np.ndarray, edf: float) -> Residuals:
+    def after(self, change: np.ndarray, edf: float) -> WorkingResiduals:
         """Once the predictor has changed by a fit with so many degrees of freedom."""
         score, dispersion = self.score - self.weights * change, self.dispersion
         if self.has_scale:

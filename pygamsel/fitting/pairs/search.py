@@ -14,9 +14,9 @@ from pygamsel.errors import GAMError, GAMWarning
 from pygamsel.fitting.completion import complete_fit
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
-from pygamsel.fitting.pairs.evidence import Candidate, Side, rough_evidence
+from pygamsel.fitting.pairs.evidence import CandidatePair, Side, rough_evidence
 from pygamsel.fitting.pairs.prior import PairPrior
-from pygamsel.fitting.pairs.residuals import Residuals
+from pygamsel.fitting.pairs.residuals import WorkingResiduals
 from pygamsel.fitting.pairs.screening import Screening
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.terms.smooths.pair import Margin
@@ -41,7 +41,9 @@ def search_pairs(
     compiled, pilot = additive, _pilot(method, additive, runtime)
     search = _Search(additive, pilot)
     for number in range(ROUNDS if len(search.pairs) else 0):
-        residuals = Residuals.of(compiled, _pilot(method, compiled, runtime) if number else pilot)
+        residuals = WorkingResiduals.of(
+            compiled, _pilot(method, compiled, runtime) if number else pilot
+        )
         least = PROBABLE
         if method.weighs_pairs and (residuals.has_scale or residuals.dispersion < _OVERDISPERSED):
             least = PLAUSIBLE * (len(search.pairs) > FEW_PAIRS)
@@ -78,13 +80,13 @@ class _Search:
         self.evidence, self.chances = np.zeros((2, len(self.pairs)))
         self.survivors: list[int] = []
 
-    def advance(self, residuals: Residuals, least: float) -> float:
+    def advance(self, residuals: WorkingResiduals, least: float) -> float:
         """Take the likeliest pair, fit it and go on. Returns the probability of the best one."""
         waiting = np.setdiff1d(np.arange(len(self.pairs)), self.survivors)
         self.evidence[waiting] = rough_evidence(self.sides, residuals)[*self.pairs[waiting].T]
         ranked = waiting[np.argsort(-self._log_odds()[waiting], kind="stable")[:SHORTLIST]]
         shortlist = {
-            int(i): Candidate.of(self.sides[a], self.sides[b], residuals)
+            int(i): CandidatePair.of(self.sides[a], self.sides[b], residuals)
             for i, (a, b) in zip(ranked, self.pairs[ranked], strict=True)
         }
         best = 0.0

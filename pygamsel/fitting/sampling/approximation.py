@@ -2,7 +2,7 @@
 
 For least squares it is the log-likelihood itself. Otherwise it has the exact gradient and the
 curvature of IWLS weights that are frozen after warm-up, and a Metropolis-Hastings step corrects it.
-The likelihood that those steps see is that of all rows, or the stand-in of `surrogate.py`.
+Those steps see the likelihood of all rows, or the surrogate likelihood of `surrogate.py`.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ from pygamsel.fitting.sampling.units import SAMPLE_ROWS, Units
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.gram import Gram
-from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.likelihood import CompiledLikelihood
 
 _PILOT_REACH = 1e3  # of a working residual, in units of noise: a row of no weight must not pull
 _LEAST_WEIGHT, _RIDGE = 1e-6, 1e-10  # as shares of the mean weight, and of the total
@@ -40,14 +40,14 @@ MAX_GRAM_COLUMNS = 3000  # for cross-products that are formed only to help
 
 
 @dataclass(frozen=True)
-class _Products:
+class _CrossProducts:
     gram: Gram
     target: np.ndarray
     squares: float
     weight: float
 
     @classmethod
-    def of(cls, level: float, design: Design) -> _Products:
+    def of(cls, level: float, design: Design) -> _CrossProducts:
         weights, y = design.response.weights, design.response.y - design.response.offset - level
         return cls(design.gram(weights), design.scores(weights * y), weights @ y**2, weights.sum())
 
@@ -59,7 +59,7 @@ class Approximation:
     units: Units
     family: Family  # the design's, with any constants at typical values
     workspace: Workspace
-    likelihood: Likelihood  # of the workspace
+    likelihood: CompiledLikelihood  # of the workspace
     squares: LeastSquares | None = None
     weights: np.ndarray | None = None  # the frozen ones: predictors x predictors x rows
     information: np.ndarray = field(default_factory=lambda: np.ones(1))  # their mean, a predictor
@@ -77,7 +77,7 @@ class Approximation:
             squares = LeastSquares.of(design)
             units, likelihood = (
                 Units.of_squares(design, squares, design.response.weights.sum()),
-                Likelihood.least_squares(squares.target),
+                CompiledLikelihood.least_squares(squares.target),
             )
             return cls(design, design, units, design.family, squares.workspace, likelihood, squares)
         return cls.without_rows(design).on_rows()
@@ -88,12 +88,12 @@ class Approximation:
         response = held(design).response
         level = np.average(response.y - response.offset, weights=response.weights)
         level *= design.has_intercept
-        sums = over_rows(design, partial(_Products.of, level), added)
+        sums = over_rows(design, partial(_CrossProducts.of, level), added)
         workspace = Workspace.of_gram(design, sums.gram)
         squares = LeastSquares(workspace, sums.target, sums.squares, float(level))
         units, likelihood = (
             Units.of_squares(design, squares, sums.weight),
-            Likelihood.least_squares(sums.target),
+            CompiledLikelihood.least_squares(sums.target),
         )
         return cls(
             design,
@@ -129,7 +129,7 @@ class Approximation:
         null = family.null_predictor(rows.response)
         empty = (
             Workspace.of_gram(design, Gram(none, np.zeros(0))),
-            Likelihood.least_squares(none.ravel()),
+            CompiledLikelihood.least_squares(none.ravel()),
         )
         sample = design if family.couples_rows else thinned(design, SAMPLE_ROWS)
         first = cls(design, sample, Units.of(design, rows, null), family, *empty)

@@ -18,7 +18,7 @@ from pygamsel.formula import Factor, Values
 from pygamsel.numerics.columns import add_multiple, copy
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.jit import by_reference, kernel
-from pygamsel.numerics.likelihood import SCALE, Likelihood, evaluate
+from pygamsel.numerics.likelihood import SCALE, CompiledLikelihood, evaluate
 
 MAX_POOR_ROWS = 20_000
 POOR_ROW = 0.1  # the sd of one row's remainder, from which its rare large values make chains stick
@@ -77,7 +77,7 @@ class RowModels:
 
 
 @dataclass(frozen=True)
-class Expansion:
+class RowExpansion:
     quadratic: Quadratic
     information: np.ndarray  # for each predictor, summed over the rows
     remainder: np.ndarray  # for each draw, summed likewise
@@ -102,13 +102,13 @@ class Expander:
     reach: float  # of a working residual: a row of no weight must not pull
     variances: np.ndarray | None = None  # of each coefficient, were its block in, for `swings`
 
-    def expand(self, design: Design) -> Expansion:
+    def expand(self, design: Design) -> RowExpansion:
         return over_rows(design, self._measure, _combined)
 
-    def _measure(self, design: Design) -> Expansion:
+    def _measure(self, design: Design) -> RowExpansion:
         models = self.row_models(design)
         most = MAX_POOR_ROWS if len(self.draws) else 0
-        return Expansion(
+        return RowExpansion(
             models.quadratic(),
             np.einsum("kki->k", models.weights),
             models.remainders.sum(axis=1),
@@ -174,7 +174,7 @@ def frozen_weights(family: Family, response: Response, eta: np.ndarray, least: f
 
 @kernel
 def _evaluate_draws(
-    whole_likelihood: Likelihood,
+    whole_likelihood: CompiledLikelihood,
     eta: np.ndarray,
     steps: np.ndarray,
     moved: np.ndarray,
@@ -204,14 +204,14 @@ def _take_off_quadratic(
                     own[i] += 0.5 * step[i] * weight[i] * other_step[i]
 
 
-def _combined(first: Expansion, second: Expansion) -> Expansion:
+def _combined(first: RowExpansion, second: RowExpansion) -> RowExpansion:
     poor = first.poor_rows
     if poor is not None and second.poor_rows is not None:
         both = poor, second.poor_rows
         names = ("weights", "targets", "remainders", "swings")
         arrays = (np.concatenate([getattr(x, name) for x in both], axis=-1) for name in names)
         poor = RowModels(_stacked([x.design for x in both]), *arrays).poorest(MAX_POOR_ROWS)
-    return Expansion(
+    return RowExpansion(
         first.quadratic.plus(1, second.quadratic),
         first.information + second.information,
         first.remainder + second.remainder,

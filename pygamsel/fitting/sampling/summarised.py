@@ -18,7 +18,7 @@ from pygamsel.fitting.sampling.surrogate import Plan, plan
 from pygamsel.fitting.solvers.workspace import Workspace
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.binned import Binned
-from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.likelihood import CompiledLikelihood
 
 _LARGE_EFFECT = 0.5  # a root mean square, over the range in which a row bends
 CLOSE_REMAINDER = 1.0  # its sd, up to which the quadratic is a good guide to the likelihood
@@ -26,7 +26,7 @@ CLOSE_REMAINDER = 1.0  # its sd, up to which the quadratic is a good guide to th
 
 class AllRows(NamedTuple):
     binned: Binned
-    likelihood: Likelihood
+    likelihood: CompiledLikelihood
     at_origin: np.ndarray  # the predictor
 
 
@@ -71,7 +71,7 @@ class Summarised(Approximation):
         new = replace(
             new,
             workspace=Workspace.of_gram(design, total.gram),
-            likelihood=Likelihood.least_squares(total.target),
+            likelihood=CompiledLikelihood.least_squares(total.target),
             shears=shears,
             total=total,
             summary=total,

@@ -1,9 +1,9 @@
-"""A cheap stand-in for the log-likelihood: exact on a few rows, and quadratic on all the others.
+"""A cheap surrogate likelihood: its logarithm is exact on a few rows, and quadratic on the others.
 
-Sweeps run on the stand-in, and one evaluation of the likelihood then accepts or rejects them all
-(a surrogate transition). How often it accepts depends on the spread of the
-remainder, the likelihood less the stand-in. Most of that comes from the few rows whose predictor is
-poorly known, which is why those are kept exact.
+Sweeps run on the surrogate, and one evaluation of the likelihood then accepts or rejects them all
+(a surrogate transition). How often it accepts depends on the spread of the remainder, the
+log-likelihood less the surrogate's. Most of that comes from the few rows whose predictor is poorly
+known, which is why those are kept exact.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from pygamsel.design import Design
 from pygamsel.design.design import MAX_ENTRIES
 from pygamsel.design.partitioned import PartitionedDesign
-from pygamsel.fitting.sampling.expansion import POOR_ROW, Expansion
+from pygamsel.fitting.sampling.expansion import POOR_ROW, RowExpansion
 
 # From so many rows on, a remainder is left uncorrected if its standard deviation is below this.
 # To first order, no mean then moves by more than that many of its own standard deviations.
@@ -32,16 +32,16 @@ class Plan:
     exact_rows: int  # so many of the poorest; perhaps none, or all
     corrects: bool  # by the likelihood of all rows
     repeats: int  # sweeps before each correction
-    remainder_sd: float  # of the stand-in
+    remainder_sd: float  # of the surrogate likelihood
     cost: float  # of them all with their correction
 
     @property
     def is_rough(self) -> bool:
-        """Rows in partitions cannot correct a stand-in, however poor it is."""
+        """Rows in partitions cannot correct a surrogate likelihood, however poor it is."""
         return not self.corrects and self.remainder_sd >= NEGLIGIBLE_REMAINDER
 
 
-def plan(design: Design, expansion: Expansion, active: np.ndarray) -> Plan:
+def plan(design: Design, expansion: RowExpansion, active: np.ndarray) -> Plan:
     """The cheapest way to an independent draw. `active` says how often each block is not zero."""
     assert expansion.poor_rows is not None
     remainders, n = expansion.poor_rows.remainders, design.n

@@ -10,11 +10,11 @@ import numpy as np
 from pygamsel.design import Block, Design
 from pygamsel.fitting.solvers.irls import null_coefficients
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
-from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.likelihood import CompiledLikelihood
 
 
 @dataclass(frozen=True)
-class Loss:
+class BlockLoss:
     """The deviance of a design's rows, or of a training set, laid out for block-by-block kernels.
 
     Attributes
@@ -43,7 +43,7 @@ class Loss:
 
     design: Design
     workspace: Workspace
-    likelihood: Likelihood
+    likelihood: CompiledLikelihood
     start: np.ndarray
     shift: np.ndarray
     information: float
@@ -53,19 +53,19 @@ class Loss:
     held: np.ndarray | None = None
 
     @classmethod
-    def of(cls, design: Design) -> Loss:
+    def of(cls, design: Design) -> BlockLoss:
         """On all rows."""
         family, response, zeros = design.family, design.response, np.zeros(design.size)
         if not family.is_least_squares:
             return cls._on_rows(design, Workspace.of_rows(design))
         squares, information = LeastSquares.of(design), float(response.weights.sum())
         shift = np.concatenate([[squares.intercept], zeros[1:]])
-        likelihood = Likelihood.least_squares(squares.target)
+        likelihood = CompiledLikelihood.least_squares(squares.target)
         rms = np.sqrt(squares.total / information)
         return cls(design, squares.workspace, likelihood, zeros, shift, information, rms, squares)
 
     @classmethod
-    def _on_rows(cls, design: Design, workspace: Workspace) -> Loss:
+    def _on_rows(cls, design: Design, workspace: Workspace) -> BlockLoss:
         family, response = design.family, design.response
         score, weights = family.working(response, family.null_predictor(response))
         information = float(weights.sum())
@@ -123,7 +123,7 @@ class Loss:
             return on(slice(None)) - on(np.delete(np.arange(self.design.n), self.held))
         return on(self.held)
 
-    def reweighted(self, resamples: Sequence[np.ndarray]) -> list[Loss]:
+    def reweighted(self, resamples: Sequence[np.ndarray]) -> list[BlockLoss]:
         """The loss with each row counted so many times. Rows counted zero times are held out."""
         design, weights = self.design, self.design.response.weights
         held = [np.flatnonzero(counts == 0) for counts in resamples]

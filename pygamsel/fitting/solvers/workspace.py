@@ -10,7 +10,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.numerics.banded import Banded
-from pygamsel.numerics.columns import Columns
+from pygamsel.numerics.columns import KernelColumns
 from pygamsel.numerics.gram import Gram
 
 # Numbers of entries
@@ -22,13 +22,13 @@ _SMALL_GRAM, _LARGE_GRAM = 250_000, 20_000_000
 class Workspace:
     """Columns, with the same products as the kernels form, for use around them."""
 
-    columns: Columns
+    columns: KernelColumns
 
     @classmethod
     def of_gram(cls, design: Design, gram: Gram) -> Workspace:
         none = np.zeros((0, 0))
         return cls(
-            Columns(
+            KernelColumns(
                 False,
                 _starts(design),
                 gram.rows,
@@ -49,7 +49,9 @@ class Workspace:
             matrix *= factor
             entries *= factor
         return cls(
-            Columns(True, _starts(design), matrix, np.zeros(0), codes, entries, _predictors(design))
+            KernelColumns(
+                True, _starts(design), matrix, np.zeros(0), codes, entries, _predictors(design)
+            )
         )
 
     @cached_property

@@ -10,7 +10,7 @@ import numpy as np
 from pygamsel.fitting.sampling.surrogate import COLUMN_COST, ENTRY_COST
 from pygamsel.methods.bayes.kernel import BlockKernel
 from pygamsel.methods.bayes.neighbourhoods import find_neighbourhoods
-from pygamsel.methods.bayes.state import OUT, Position
+from pygamsel.methods.bayes.state import OUT, ChainPosition
 
 _SELDOM_IN, _REST = 0.1, 3  # such a unit is updated once in so many sweeps
 _COLLINEAR = 0.5  # an overlap
@@ -32,7 +32,11 @@ class Attention:
     effort: float = 0.0
 
     def direct(
-        self, kernel: BlockKernel, positions: Sequence[Position], slowness: np.ndarray, is_far: bool
+        self,
+        kernel: BlockKernel,
+        positions: Sequence[ChainPosition],
+        slowness: np.ndarray,
+        is_far: bool,
     ) -> bool:
         """Damp slow units, and collapse around them if that pays. Return whether that is new.
 
@@ -72,7 +76,7 @@ class Attention:
         return is_first
 
 
-def _signals(kernel: BlockKernel, at: Position) -> list[np.ndarray]:
+def _signals(kernel: BlockKernel, at: ChainPosition) -> list[np.ndarray]:
     """For each block, each column's prior variance times its curvature; none if it is zero."""
     signals = []
     for b, block in enumerate(kernel.design.blocks):

@@ -8,18 +8,18 @@ from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.fitting.sampling.summarised import Summarised
 from pygamsel.fitting.solvers.workspace import Workspace
 from pygamsel.methods.bayes.priors.prior import Prior
-from pygamsel.methods.bayes.state import Hyperparameters, Position, Summary, Whole
+from pygamsel.methods.bayes.state import ChainPosition, Hyperparameters, Summary, Whole
 from pygamsel.numerics.binned import Binned
-from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.likelihood import CompiledLikelihood
 
-_NO_LIKELIHOOD = Likelihood.least_squares(np.zeros(0))
+_NO_LIKELIHOOD = CompiledLikelihood.least_squares(np.zeros(0))
 
 
-def empty_position(approximation: Approximation, prior: Prior) -> Position:
+def empty_position(approximation: Approximation, prior: Prior) -> ChainPosition:
     design, likelihood = approximation.design, approximation.likelihood
     rows = len(likelihood.observations.y) * design.n_predictors
     residuals = len(likelihood.target) if likelihood.is_least_squares else rows
-    return Position.empty(design, prior, residuals, rows)
+    return ChainPosition.empty(design, prior, residuals, rows)
 
 
 def summary_of(approximation: Approximation, hyper: Hyperparameters) -> Summary:
@@ -40,8 +40,8 @@ def summary_of(approximation: Approximation, hyper: Hyperparameters) -> Summary:
 
 
 def with_fit(
-    position: Position, approximation: Approximation, prior: Prior, summary: Summary
-) -> Position:
+    position: ChainPosition, approximation: Approximation, prior: Prior, summary: Summary
+) -> ChainPosition:
     """The same parameters, not copied, with the fit that they give.
 
     That is worked out afresh, since the approximation may have changed, and so that rounding errors
@@ -59,7 +59,10 @@ def with_fit(
 
 
 def whole_of(
-    approximation: Approximation, likelihood: Likelihood, position: Position, hyper: Hyperparameters
+    approximation: Approximation,
+    likelihood: CompiledLikelihood,
+    position: ChainPosition,
+    hyper: Hyperparameters,
 ) -> Whole:
     """`likelihood` is the one that the steps see."""
     binned, at_origin = Binned(), np.zeros(0)

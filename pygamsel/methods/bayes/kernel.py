@@ -19,10 +19,10 @@ from pygamsel.methods.bayes.neighbourhoods import Neighbourhoods
 from pygamsel.methods.bayes.priors.prior import Prior
 from pygamsel.methods.bayes.state import (
     IN,
+    ChainPosition,
     Context,
     Expectations,
     Hyperparameters,
-    Position,
     Visits,
     Work,
 )
@@ -42,7 +42,7 @@ _NO_EXTRA = NoExtra()
 
 @dataclass(frozen=True)
 class ChainState:
-    position: Position
+    position: ChainPosition
     hyper: Hyperparameters
     order: np.ndarray  # in which this chain visits the units
     extra: Any = _NO_EXTRA  # a named tuple: the state of a method's own prior

@@ -25,7 +25,7 @@ from pygamsel.methods.bayes.attention import Attention, rest_periods
 from pygamsel.methods.bayes.kernel import BlockKernel
 from pygamsel.methods.bayes.neighbourhoods import Neighbourhoods
 from pygamsel.methods.bayes.priors.prior import Prior
-from pygamsel.methods.bayes.state import OUT, Position
+from pygamsel.methods.bayes.state import OUT, ChainPosition
 from pygamsel.methods.bayes.verdicts import bayes_factors, included_blocks
 from pygamsel.methods.bayes.warm_up import SETTLING, Round, iwls_rounds, summarised_rounds
 
@@ -145,7 +145,7 @@ class BlockSampler(BlockKernel):
                 self._bring_into_range(chain.state.position)
         return coming.sweeps
 
-    def _bring_into_range(self, position: Position) -> None:
+    def _bring_into_range(self, position: ChainPosition) -> None:
         """Shrink a chain towards the intercept model until every mean is well within its range.
 
         At the edge the gradient can be so steep that no proposal is accepted.

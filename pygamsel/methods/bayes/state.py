@@ -14,17 +14,17 @@ from pygamsel.methods.bayes.groups import MAX_GROUP_COLUMNS, Groups
 from pygamsel.methods.bayes.neighbourhoods import MAX_MOVER_COLUMNS, MOVERS, Neighbourhoods
 from pygamsel.methods.bayes.priors.prior import Prior
 from pygamsel.numerics.binned import Binned
-from pygamsel.numerics.cholesky import Factor
-from pygamsel.numerics.columns import Columns
+from pygamsel.numerics.cholesky import CholeskyFactor
+from pygamsel.numerics.columns import KernelColumns
 from pygamsel.numerics.jit import ZERO
-from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.likelihood import CompiledLikelihood
 
 # A block's indicator. Only `spikeslab` has blocks in a spike, which are not in and yet not zero.
 OUT, IN, IN_SPIKE = ZERO, ZERO + 1, ZERO + 2
 _MAX_COMPONENTS = 200  # of a slab
 
 
-class Position(NamedTuple):
+class ChainPosition(NamedTuple):
     """The blocks' parameters and the fit that they give: the chain's own, or a proposal.
 
     A proposal holds values only for the blocks being updated, and so do both scores.
@@ -49,7 +49,7 @@ class Position(NamedTuple):
     score_at_zero: np.ndarray  # score + curvature @ coef: had these blocks been zero
 
     @classmethod
-    def empty(cls, design: Design, prior: Prior, residuals: int, rows: int) -> Position:
+    def empty(cls, design: Design, prior: Prior, residuals: int, rows: int) -> ChainPosition:
         """Every block is out."""
         blocks = len(design.blocks)
         return cls(
@@ -106,7 +106,7 @@ class Summary(NamedTuple):
     """The rows that enter only through their cross-products; `fitting.sampling.surrogate`."""
 
     is_beside_rows: bool  # there are exact rows too. If not, it is the context's least squares.
-    columns: Columns
+    columns: KernelColumns
     target: np.ndarray  # the score at zero coefficients, and the present constants
     target_slopes: np.ndarray  # constants x columns
     exact_origin: np.ndarray  # the exact rows' predictor at zero coefficients
@@ -115,12 +115,12 @@ class Summary(NamedTuple):
 class Whole(NamedTuple):
     """The likelihood of all rows. Where the steps see that too, `eta` is the position's own."""
 
-    likelihood: Likelihood  # least squares where no step needs it
+    likelihood: CompiledLikelihood  # least squares where no step needs it
     binned: Binned
     at_origin: np.ndarray
     eta: np.ndarray
     log_likelihood: np.ndarray  # as its one entry
-    remainder: np.ndarray  # likewise: that less the stand-in, when a transition opened
+    remainder: np.ndarray  # likewise: that less the surrogate's, when a transition opened
     # Working space
     trial_eta: np.ndarray
     pointwise: np.ndarray
@@ -165,9 +165,9 @@ class CollapsedSpace(NamedTuple):
     scores: np.ndarray  # (columns,): at zero coefficients in the cores and the movers
     mover_scores: np.ndarray  # by place, with the bystanders' cores integrated out
     curvature: np.ndarray  # likewise
-    bystanders: Factor  # of their cores, and then the movers' columns
-    first: Factor  # of the movers' cores: the present one and the next, in turn
-    second: Factor
+    bystanders: CholeskyFactor  # of their cores, and then the movers' columns
+    first: CholeskyFactor  # of the movers' cores: the present one and the next, in turn
+    second: CholeskyFactor
     spare: np.ndarray  # for `numerics.cholesky`
     is_gone: np.ndarray
     core: np.ndarray  # the columns of all cores
@@ -187,9 +187,9 @@ class CollapsedSpace(NamedTuple):
             np.zeros(columns),
             np.zeros(most),
             np.empty((most, most + 8)),
-            Factor.empty(size),
-            Factor.empty(own),
-            Factor.empty(own),
+            CholeskyFactor.empty(size),
+            CholeskyFactor.empty(own),
+            CholeskyFactor.empty(own),
             np.empty((most + 1, own + 8)),
             np.zeros(own, np.bool_),
             np.zeros(size, np.int64),
@@ -201,11 +201,11 @@ _NO_COLLAPSED_SPACE = CollapsedSpace.allocate(0, 0, Neighbourhoods())
 
 
 class StretchSpace(NamedTuple):
-    laws: np.ndarray  # slabs x sizes x laws: the prior's weights
+    distributions: np.ndarray  # slabs x sizes x distributions: the prior's weights
     squares: np.ndarray  # (blocks,): of the coefficients over their column_sd
-    by_law: np.ndarray  # slabs x laws
+    by_distribution: np.ndarray  # slabs x distributions
     by_size: np.ndarray
-    mixed: np.ndarray  # (laws,)
+    mixed: np.ndarray  # (distributions,)
 
 
 class LevelSpace(NamedTuple):
@@ -220,7 +220,7 @@ class CountSpace(NamedTuple):
     by_pool: np.ndarray  # (pools, 2): blocks that are in, and that could be but are not
     by_size: np.ndarray
     by_power: np.ndarray
-    law_weights: np.ndarray
+    distribution_weights: np.ndarray
 
 
 class Work(NamedTuple):
@@ -239,7 +239,7 @@ class Work(NamedTuple):
     def allocate(cls, design: Design, prior: Prior, neighbourhoods: Neighbourhoods) -> Work:
         size, most = design.size, MAX_GROUP_COLUMNS
         assert (prior.n_sizes * prior.n_powers).max() <= _MAX_COMPONENTS
-        _, laws, sizes = prior.size_log_weights.shape
+        _, distributions, sizes = prior.size_log_weights.shape
         return cls(
             np.arange(len(design.blocks)),
             np.zeros(size),
@@ -265,16 +265,16 @@ class Work(NamedTuple):
             StretchSpace(
                 np.exp(prior.size_log_weights.transpose(0, 2, 1), order="C"),
                 np.zeros(len(design.blocks)),
-                np.zeros_like(prior.law_log_weights),
+                np.zeros_like(prior.distribution_log_weights),
                 np.zeros(sizes),
-                np.zeros(laws),
+                np.zeros(distributions),
             ),
             LevelSpace(np.zeros(size), np.zeros(size), np.zeros(size, np.bool_)),
             CountSpace(
                 np.zeros_like(prior.inclusion_beta),
                 np.zeros(sizes),
                 np.zeros(len(prior.column_sd)),
-                np.zeros(laws),
+                np.zeros(distributions),
             ),
         )
 
@@ -283,8 +283,8 @@ class Context(NamedTuple):
     """Everything that a step may read or write. It is passed by reference."""
 
     # Fixed during a run of sweeps
-    columns: Columns
-    likelihood: Likelihood
+    columns: KernelColumns
+    likelihood: CompiledLikelihood
     total_squares: float  # least squares: the residual sum of squares at zero coefficients
     summary: Summary
     whole: Whole
@@ -296,12 +296,12 @@ class Context(NamedTuple):
     neighbourhoods: Neighbourhoods
     visits: Visits
     # The chain's state
-    position: Position
+    position: ChainPosition
     hyper: Hyperparameters
     # Written along the way
-    proposal: Position
-    saved: Position  # when a surrogate transition opened
-    saved_components: Position  # when a collapsed run began
+    proposal: ChainPosition
+    saved: ChainPosition  # when a surrogate transition opened
+    saved_components: ChainPosition  # when a collapsed run began
     expectations: Expectations
     record: Record
     work: Work

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pygamsel.fitting.solvers.losses import Loss
+from pygamsel.fitting.solvers.losses import BlockLoss
 from pygamsel.methods.boost.steps import BoostScratch, BoostState, Learners, boost
 from pygamsel.numerics.linalg import ridge_for_df
 
@@ -15,7 +15,7 @@ _PENALISED_PASSES, _UNPENALISED_PASSES = 300, 30
 _LEAST_CURVATURE = 0.1  # of such a term on a resample, relative to that on all rows
 
 
-def make_learners(loss: Loss, ridges: dict[int, float], df: float, step: float) -> Learners:
+def make_learners(loss: BlockLoss, ridges: dict[int, float], df: float, step: float) -> Learners:
     """Every selected block gets the same `df`, as tr(2S - S'S), so that none is favoured."""
     design = loss.design
     inverse, gain, ridge = np.zeros((3, design.size))
@@ -37,7 +37,7 @@ class Booster:
 
     Parameters
     ----------
-    loss : Loss
+    loss : BlockLoss
         The deviance on those rows.
     learners : Learners
         The ridge fits to choose among.
@@ -49,14 +49,14 @@ class Booster:
         The iterations so far.
     """
 
-    loss: Loss
+    loss: BlockLoss
     learners: Learners
     state: BoostState
     scratch: BoostScratch
     done: int = 0
 
     @classmethod
-    def start(cls, loss: Loss, learners: Learners) -> Booster:
+    def start(cls, loss: BlockLoss, learners: Learners) -> Booster:
         """With the terms outside sel() fitted. The learners are those of all rows."""
         coef = loss.start.copy()
         residual, eta = loss.residual_and_predictor(coef)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pygamsel.fitting.resampling.folds import fold_average
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.solvers.losses import Loss
+from pygamsel.fitting.solvers.losses import BlockLoss
 from pygamsel.fitting.tuning.information import information_criterion
 from pygamsel.methods.boost.booster import Booster
 
@@ -35,7 +35,7 @@ class History(NamedTuple):
 
 
 def follow(
-    main: Booster, folds: Sequence[Loss], last: int, may_stop: bool, runtime: Runtime
+    main: Booster, folds: Sequence[BlockLoss], last: int, may_stop: bool, runtime: Runtime
 ) -> tuple[History, bool]:
     """Boost, and score the fit as it goes.
 
@@ -43,7 +43,7 @@ def follow(
     ----------
     main : Booster
         That of all rows.
-    folds : sequence of Loss
+    folds : sequence of BlockLoss
         The training sets. The score is the held-out deviance a row, or else the corrected AIC.
     last : int
         The most iterations.

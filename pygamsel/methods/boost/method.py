@@ -20,7 +20,7 @@ from pygamsel.fitting.resampling.folds import resamples
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.saturated import without_saturated_rows
 from pygamsel.fitting.solvers.irls import pearson_scale
-from pygamsel.fitting.solvers.losses import Loss
+from pygamsel.fitting.solvers.losses import BlockLoss
 from pygamsel.fitting.tuning.shape import with_shape
 from pygamsel.methods.boost.booster import Booster, make_learners
 from pygamsel.methods.boost.deselection import SHARE, costs_too_much, survivors
@@ -127,7 +127,7 @@ class Boost(Method):
     def _start(self, design: Design) -> tuple[Booster, dict[int, float], Any]:
         ridges = forced_penalties(design)
         design, transform = (design, None) if self.orthogonal else split_by_coefficients(design)
-        loss = Loss.of(design)
+        loss = BlockLoss.of(design)
         learners = make_learners(loss, ridges, self.df, float(self.step))
         learners = learners._replace(refits_intercept=bool(self.orthogonal))
         return Booster.start(loss, learners), ridges, transform

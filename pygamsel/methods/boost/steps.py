@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygamsel.numerics.columns import Columns, block_scores, copy, fill, shift_residual
+from pygamsel.numerics.columns import KernelColumns, block_scores, copy, fill, shift_residual
 from pygamsel.numerics.jit import ZERO, by_reference, ieee, inner, kernel, window
-from pygamsel.numerics.likelihood import Likelihood, evaluate
+from pygamsel.numerics.likelihood import CompiledLikelihood, evaluate
 
 _MAX_HALVINGS = 30
 _SLACK = 1e-9  # for rounding error in a bound
@@ -88,8 +88,8 @@ class BoostScratch(NamedTuple):
 
 @kernel
 def boost(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     learners: Learners,
     state: BoostState,
     scratch: BoostScratch,
@@ -138,7 +138,11 @@ def boost(
 
 @inner
 def _best_learner(
-    columns: Columns, learners: Learners, scratch: BoostScratch, residual: np.ndarray, last: int
+    columns: KernelColumns,
+    learners: Learners,
+    scratch: BoostScratch,
+    residual: np.ndarray,
+    last: int,
 ) -> int:
     """The block with the greatest gain, whose scores are left in `scratch`; -1 if none has any.
 
@@ -164,7 +168,11 @@ def _best_learner(
 
 @inner
 def _gain(
-    columns: Columns, learners: Learners, scratch: BoostScratch, residual: np.ndarray, block: int
+    columns: KernelColumns,
+    learners: Learners,
+    scratch: BoostScratch,
+    residual: np.ndarray,
+    block: int,
 ) -> float:
     block_scores(columns, block, residual, scratch.scores)
     start, stop, total = columns.starts[block], columns.starts[block + 1], 0.0
@@ -185,8 +193,8 @@ def _squares_removed(learners: Learners, scores: np.ndarray, start: int, stop: i
 
 @inner
 def _step(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     learners: Learners,
     state: BoostState,
     scratch: BoostScratch,

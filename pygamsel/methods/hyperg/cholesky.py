@@ -20,7 +20,7 @@ _ALIASED = 1e-12  # the share of a column's sum of squares that the earlier ones
 _FIXED, _CURVES, _LINES = range(3)
 
 
-class Cholesky(NamedTuple):
+class ModelFactor(NamedTuple):
     """The factor of the model that was evaluated last.
 
     Attributes
@@ -48,7 +48,7 @@ class Cholesky(NamedTuple):
     log_determinants: np.ndarray
 
     @classmethod
-    def empty(cls, most: int) -> Cholesky:
+    def empty(cls, most: int) -> ModelFactor:
         """With room for so many columns."""
         return cls(
             size=np.zeros(1, np.int64),
@@ -62,7 +62,7 @@ class Cholesky(NamedTuple):
 
 
 @inner
-def factorise(space: ModelSpace, model: np.ndarray, factor: Cholesky) -> bool:
+def factorise(space: ModelSpace, model: np.ndarray, factor: ModelFactor) -> bool:
     """Turn the factor into this model's. False if that is too large, or has aliased lines."""
     terms = space.terms
     size = first_line = ZERO
@@ -90,7 +90,7 @@ def factorise(space: ModelSpace, model: np.ndarray, factor: Cholesky) -> bool:
 
 
 @inner
-def _append(space: ModelSpace, factor: Cholesky, size: int, column: int, ridge: float) -> bool:
+def _append(space: ModelSpace, factor: ModelFactor, size: int, column: int, ridge: float) -> bool:
     """Add a row by forward substitution, unless the column is a combination of the others."""
     lower, gram, placed = factor.lower, space.equations.gram[column], factor.columns
     row, whole = lower[size], size - size % 4
@@ -118,7 +118,7 @@ def _append(space: ModelSpace, factor: Cholesky, size: int, column: int, ridge: 
 
 
 @inner
-def back_substitute(factor: Cholesky, right: np.ndarray, coef: np.ndarray) -> None:
+def back_substitute(factor: ModelFactor, right: np.ndarray, coef: np.ndarray) -> None:
     """Solve L' coef = right, into the design's order of columns. This uses up `right`."""
     fill(coef, 0.0)
     for i in range(factor.size[0] - 1, -1, -1):
@@ -127,7 +127,7 @@ def back_substitute(factor: Cholesky, right: np.ndarray, coef: np.ndarray) -> No
 
 
 @inner
-def ridge_penalty(factor: Cholesky, coef: np.ndarray) -> float:
+def ridge_penalty(factor: ModelFactor, coef: np.ndarray) -> float:
     """sum(ridge * coef^2) over the model's columns."""
     total = 0.0
     for i in range(factor.first_line[0]):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygamsel.methods.hyperg.cholesky import Cholesky, back_substitute, factorise, ridge_penalty
+from pygamsel.methods.hyperg.cholesky import ModelFactor, back_substitute, factorise, ridge_penalty
 from pygamsel.methods.hyperg.space import ModelSpace
-from pygamsel.numerics.columns import Columns, copy, dot, shift_residual
+from pygamsel.numerics.columns import KernelColumns, copy, dot, shift_residual
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import inner, window
-from pygamsel.numerics.likelihood import Likelihood, evaluate
+from pygamsel.numerics.likelihood import CompiledLikelihood, evaluate
 
 LEAST_RESIDUAL = 1e-13  # as a share of the sum of squares; less is rounding error
 _SPARE_DF = 2  # that the lines must leave
@@ -40,10 +40,10 @@ class ModelScratch(NamedTuple):
 
 @inner
 def log_posterior(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     space: ModelSpace,
-    factor: Cholesky,
+    factor: ModelFactor,
     scratch: ModelScratch,
     model: np.ndarray,
 ) -> float:
@@ -67,10 +67,10 @@ def log_posterior(
 
 @inner
 def _log_marginal(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     space: ModelSpace,
-    factor: Cholesky,
+    factor: ModelFactor,
     scratch: ModelScratch,
 ) -> float:
     """log p(y | model) of the model in `factor`, up to a constant.
@@ -142,8 +142,8 @@ def _integrate_g(
 
 @inner
 def log_likelihood(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     space: ModelSpace,
     scratch: ModelScratch,
     coef: np.ndarray,

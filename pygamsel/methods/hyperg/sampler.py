@@ -15,7 +15,7 @@ from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.fitting.sampling.chains import Chain, Sampler
 from pygamsel.fitting.sampling.record import Record
 from pygamsel.fitting.tuning.grid import Alternatives, term_overlap
-from pygamsel.methods.hyperg.cholesky import Cholesky
+from pygamsel.methods.hyperg.cholesky import ModelFactor
 from pygamsel.methods.hyperg.marginal import ModelScratch
 from pygamsel.methods.hyperg.space import (
     NO_BLOCK,
@@ -176,7 +176,7 @@ class ModelSampler(Sampler):
             self.approximation.workspace.columns,
             self.approximation.likelihood,
             self.space,
-            Cholesky.empty(min(self.design.size, MAX_ACTIVE)),
+            ModelFactor.empty(min(self.design.size, MAX_ACTIVE)),
             ModelScratch.of(self.space),
             self.proposals,
             self.probabilities,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pygamsel.fitting.sampling.record import Record
-from pygamsel.methods.hyperg.cholesky import Cholesky, back_substitute, ridge_penalty
+from pygamsel.methods.hyperg.cholesky import ModelFactor, back_substitute, ridge_penalty
 from pygamsel.methods.hyperg.marginal import (
     LEAST_RESIDUAL,
     ModelScratch,
@@ -16,9 +16,9 @@ from pygamsel.methods.hyperg.marginal import (
     log_posterior,
 )
 from pygamsel.methods.hyperg.space import NO_BLOCK, ModelSpace
-from pygamsel.numerics.columns import Columns, add_multiple, dot
+from pygamsel.numerics.columns import KernelColumns, add_multiple, dot
 from pygamsel.numerics.jit import by_reference, inner, kernel, window
-from pygamsel.numerics.likelihood import Likelihood
+from pygamsel.numerics.likelihood import CompiledLikelihood
 from pygamsel.numerics.variates import draw_gamma, draw_index
 
 _SWAP, _MOVE, _JUMP = range(3)
@@ -43,10 +43,10 @@ class Proposals(NamedTuple):
 
 @kernel
 def walk(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     space: ModelSpace,
-    factor: Cholesky,
+    factor: ModelFactor,
     scratch: ModelScratch,
     proposals: Proposals,
     probabilities: np.ndarray,
@@ -104,10 +104,10 @@ def _unravel(number: int, counts: np.ndarray, model: np.ndarray) -> None:
 
 @inner
 def _sweep(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     space: ModelSpace,
-    factor: Cholesky,
+    factor: ModelFactor,
     scratch: ModelScratch,
     proposals: Proposals,
     model: np.ndarray,
@@ -155,10 +155,10 @@ def _sweep(
 
 @inner
 def _draw(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     space: ModelSpace,
-    factor: Cholesky,
+    factor: ModelFactor,
     scratch: ModelScratch,
     model: np.ndarray,
     record: Record,

@@ -8,7 +8,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.fitting.solvers.proximal.norm import GroupNorm
-from pygamsel.fitting.solvers.proximal.table import Penalty
+from pygamsel.fitting.solvers.proximal.table import GroupPenalty
 from pygamsel.methods.penalties.path.groups import Group, selected_groups
 from pygamsel.methods.penalties.path.method import PathMethod
 from pygamsel.methods.penalties.path.problem import Candidate, GroupedProblem
@@ -60,7 +60,7 @@ class Gamsel(PathMethod):
     def candidates(self, problem: GroupedProblem) -> list[Candidate]:
         df = self.dimension(problem.design)
 
-        def penalty(group: Group) -> Penalty:
+        def penalty(group: Group) -> GroupPenalty:
             if group.block.kind != "nonlinear":
                 return GroupNorm(self.gamma * np.sqrt(group.size))
             smoothest = group.roughness[group.roughness > 0].min()

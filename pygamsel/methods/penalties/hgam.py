@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygamsel.fitting.solvers.proximal.norm import GroupNorm
-from pygamsel.fitting.solvers.proximal.table import Penalty
+from pygamsel.fitting.solvers.proximal.table import GroupPenalty
 from pygamsel.fitting.solvers.proximal.two_norms import TwoNorms
 from pygamsel.methods.penalties.path.groups import Group
 from pygamsel.methods.penalties.path.method import RoughnessMethod
@@ -52,7 +52,7 @@ class Hgam(RoughnessMethod):
         self._check_choice("form", ("root", "sum"))
 
     def candidates(self, problem: GroupedProblem) -> list[Candidate]:
-        def penalty(group: Group, smoothness: float) -> Penalty:
+        def penalty(group: Group, smoothness: float) -> GroupPenalty:
             if group.is_whole:
                 return GroupNorm(np.sqrt(group.size / _CURVE_DF))
             metric = smoothness * group.roughness

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygamsel.fitting.solvers.proximal.norm import GroupNorm
-from pygamsel.fitting.solvers.proximal.table import Penalty
+from pygamsel.fitting.solvers.proximal.table import GroupPenalty
 from pygamsel.methods.penalties.path.groups import Group
 from pygamsel.methods.penalties.path.method import RoughnessMethod
 from pygamsel.methods.penalties.path.problem import Candidate, GroupedProblem
@@ -46,7 +46,7 @@ class Parsimonious(RoughnessMethod):
         return [1.0] * len(problem.selected)
 
     def candidates(self, problem: GroupedProblem) -> list[Candidate]:
-        def penalty(group: Group, weight: float, ratio: float) -> Penalty:
+        def penalty(group: Group, weight: float, ratio: float) -> GroupPenalty:
             if group.block.kind == "nonlinear":
                 return GroupNorm(ratio * weight, group.roughness)
             return GroupNorm(np.sqrt(group.size) * weight)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.fitting.solvers.proximal.norm import GroupNorm, SmoothedNorm
-from pygamsel.fitting.solvers.proximal.table import Penalty
+from pygamsel.fitting.solvers.proximal.table import GroupPenalty
 from pygamsel.methods.penalties.path.groups import Group, selected_groups
 from pygamsel.methods.penalties.path.method import PathMethod
 from pygamsel.methods.penalties.path.problem import Candidate, GroupedProblem
@@ -51,7 +51,7 @@ class Spam(PathMethod):
     def candidates(self, problem: GroupedProblem) -> list[Candidate]:
         df = self.dimension(problem.design)
 
-        def penalty(group: Group) -> Penalty:
+        def penalty(group: Group) -> GroupPenalty:
             if group.is_whole:  # by its size, or a large factor would enter on noise alone
                 return GroupNorm(np.sqrt(group.size / df))
             if self.smoother == "series" or not (group.roughness > 0).any():

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from pygamsel.design import Design
 from pygamsel.fitting.solvers.proximal.heredity import Heredity
 from pygamsel.fitting.solvers.proximal.norm import GroupNorm
-from pygamsel.fitting.solvers.proximal.table import Penalty
+from pygamsel.fitting.solvers.proximal.table import GroupPenalty
 from pygamsel.methods.penalties.path.groups import Group
 from pygamsel.methods.penalties.path.method import PathMethod
 from pygamsel.methods.penalties.path.problem import Candidate, GroupedProblem
@@ -56,7 +56,7 @@ class Vanish(PathMethod):
     def candidates(self, problem: GroupedProblem) -> list[Candidate]:
         df, components = self.dimension(problem.design), self._components(problem.design)
 
-        def penalty(parts: list[Group], parents: list[list[int]], ratio: float) -> Penalty:
+        def penalty(parts: list[Group], parents: list[list[int]], ratio: float) -> GroupPenalty:
             if len(parts) > 1:
                 return Heredity([part.size for part in parts], parents, ratio)
             return GroupNorm(np.sqrt(parts[0].size / df) if parts[0].is_whole else 1.0)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygamsel.methods.bayes.state import IN, IN_SPIKE, Context, Position
+from pygamsel.methods.bayes.state import IN, IN_SPIKE, ChainPosition, Context
 from pygamsel.methods.bayes.updates.proposal import accept, evaluate_proposal, keep_component
 from pygamsel.numerics.columns import add_multiple, block_scores, dot
 from pygamsel.numerics.jit import ieee, inner, segment, window
@@ -129,7 +129,7 @@ def _update_alpha(
 
 
 @inner
-def _score(context: Context, block: int, alpha: float, at: Position) -> float:
+def _score(context: Context, block: int, alpha: float, at: ChainPosition) -> float:
     """The log-likelihood's derivative in alpha."""
     starts = context.columns.starts
     block_scores(context.columns, block, at.residual, at.score)

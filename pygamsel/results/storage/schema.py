@@ -100,7 +100,8 @@ def _by_fields(kind: type[families.Family]) -> StoredType:
     return StoredType(kind, " ".join(field.name for field in fields(kind)))
 
 
-_FAMILIES = families.FAMILIES | {
+_FAMILIES: dict[str, type[families.Family]] = {
+    **families.FAMILIES,
     "gaussian_scale": GaussianScale,
     "gamma_scale": GammaScale,
     "negative_binomial_scale": NegativeBinomialScale,

@@ -10,9 +10,9 @@ from scipy.stats import multivariate_normal
 
 from pygamsel import AR1, GAM
 from pygamsel.fitting.pairs import evidence
-from pygamsel.fitting.pairs.evidence import Candidate, Side, rough_evidence
+from pygamsel.fitting.pairs.evidence import CandidatePair, Side, rough_evidence
 from pygamsel.fitting.pairs.prior import HEREDITY, PairPrior
-from pygamsel.fitting.pairs.residuals import Residuals
+from pygamsel.fitting.pairs.residuals import WorkingResiduals
 from pygamsel.formula import Factor, Numeric
 from pygamsel.terms.smooths.pair import Margin, PairBasis
 
@@ -45,7 +45,7 @@ def test_a_candidates_evidence_is_a_ratio_of_normal_densities(is_factor):
         * rng.choice([1, -1], n, p=[0.8, 0.2])
         / weights**0.5
     )
-    residuals, sides = Residuals(weights * y, weights, 1.1, True), sides_of(values, weights)
+    residuals, sides = WorkingResiduals(weights * y, weights, 1.1, True), sides_of(values, weights)
 
     roots = np.sqrt(weights)[:, None]
     basis = PairBasis.of(*(side.margin for side in sides))
@@ -60,19 +60,21 @@ def test_a_candidates_evidence_is_a_ratio_of_normal_densities(is_factor):
         logs.append(multivariate_normal.logpdf(seen, cov=noise + signal) - np.log(size))
     expected = logsumexp(logs) - np.log(2 * np.sum(1 / evidence._SIZES))
     expected -= multivariate_normal.logpdf(seen, cov=noise)
-    assert Candidate.of(*sides, residuals).evidence(residuals) == pytest.approx(expected, abs=1e-4)
+    assert CandidatePair.of(*sides, residuals).evidence(residuals) == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 def test_the_rough_evidence_is_near_the_close_one_for_independent_variables():
     rng, n = np.random.default_rng(1), 5000
     x = rng.uniform(-1, 1, (5, n))
     y = 0.3 * x[0] * x[1] + 0.06 * np.sign(x[2]) * np.sign(x[3]) + rng.normal(size=n)
-    residuals = Residuals(y, np.ones(n), 1.0, True)
+    residuals = WorkingResiduals(y, np.ones(n), 1.0, True)
     sides = sides_of({f"x{j}": Numeric(column) for j, column in enumerate(x)}, np.ones(n))
     rough = rough_evidence(sides, residuals)
     assert rough[0, 1] > 10
     for a, b in itertools.combinations(range(5), 2):
-        close = Candidate.of(sides[a], sides[b], residuals).evidence(residuals)
+        close = CandidatePair.of(sides[a], sides[b], residuals).evidence(residuals)
         assert rough[a, b] == pytest.approx(close, rel=0.15, abs=1.5)
 
 
@@ -100,7 +102,7 @@ def test_scores_under_ar1_errors_use_the_inverse_covariance():
     rng, t = np.random.default_rng(2), np.array([0, 1, 2, 4, 5, 8, 9, 10.0])
     data = pd.DataFrame({"t": t, "x": rng.normal(size=8), "y": rng.normal(size=8)})
     fit = GAM("y ~ x", data, correlation=AR1("t", rho=0.6)).fit(check=False)
-    residuals = Residuals.of(fit._fit.compiled, fit._fit.estimate)
+    residuals = WorkingResiduals.of(fit._fit.compiled, fit._fit.estimate)
     precision = np.linalg.inv(0.6 ** np.abs(t[:, None] - t))
     np.testing.assert_allclose(residuals.score, precision @ (data.y - fit.predict()))
     np.testing.assert_allclose(residuals.weights, np.diag(precision))

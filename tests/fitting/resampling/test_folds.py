@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pygamsel import GAMError, GAMWarning, gam
-from pygamsel.fitting.solvers.losses import Loss
+from pygamsel.fitting.solvers.losses import BlockLoss
 
 N = 100
 
@@ -18,14 +18,14 @@ def data():
 @pytest.fixture
 def splits(monkeypatch):
     """For each cross-validation, the rows of the model's data that each fold holds out."""
-    seen, reweighted = [], Loss.reweighted
+    seen, reweighted = [], BlockLoss.reweighted
 
     def spy(loss, resamples):
         origin = np.arange(loss.design.n) if loss.design.origin is None else loss.design.origin
         seen.append([origin[counts == 0] for counts in resamples])
         return reweighted(loss, resamples)
 
-    monkeypatch.setattr(Loss, "reweighted", spy)
+    monkeypatch.setattr(BlockLoss, "reweighted", spy)
     return seen
 
 

@@ -28,16 +28,16 @@ def components(prior, number, block):
 def joint_weights(prior, slab, count):
     """Prior weights for the components of `count` blocks, with what they share integrated out."""
     sizes, powers = SIZES, prior.n_powers[slab]
-    laws, chances = (
+    distributions, chances = (
         np.exp(prior.size_log_weights[slab, :, :sizes]),
-        np.exp(prior.law_log_weights[slab]),
+        np.exp(prior.distribution_log_weights[slab]),
     )
     dirichlet = np.ones(powers)
     total = dirichlet.sum()
     if count < 2:
-        return np.kron(dirichlet / total, chances @ laws) if count else np.ones(1)
+        return np.kron(dirichlet / total, chances @ distributions) if count else np.ones(1)
     same_power = (np.outer(dirichlet, dirichlet) + np.diag(dirichlet)) / (total * (total + 1))
-    return np.kron(same_power, (laws.T * chances) @ laws).ravel()
+    return np.kron(same_power, (distributions.T * chances) @ distributions).ravel()
 
 
 def marginals(design, prior, numbers):
@@ -111,7 +111,9 @@ def test_the_prior_is_the_one_on_its_page():
     assert sizes[-2] < 1e5 <= sizes[-1]
     for slab in (PLAIN, SMOOTH):
         np.testing.assert_allclose(prior.size_variances[slab, i], sizes**2)
-        np.testing.assert_allclose(np.exp(prior.law_log_weights[slab, i]), centre / centre.sum())
+        np.testing.assert_allclose(
+            np.exp(prior.distribution_log_weights[slab, i]), centre / centre.sum()
+        )
         given_centre = np.exp(prior.size_log_weights[slab][np.ix_(i, i)])
         np.testing.assert_allclose(given_centre, scatter / scatter.sum(axis=1, keepdims=True))
 

@@ -27,7 +27,7 @@ N, REPLICATIONS, SWEEPS = 24, 5000, 6
 TRANSITION_REPLICATIONS = 3000  # each has three times the sweeps
 SCALE_SHAPE, SCALE_RATE = 6.0, 5.0
 FLOOR, MEDIAN = 0.1, 0.1
-FIELDS = ("indicator", "variance", "size_index", "power_index", "coef")  # of a `Position`
+FIELDS = ("indicator", "variance", "size_index", "power_index", "coef")  # of a `ChainPosition`
 
 
 def frozen_sampler(method, family, rng, route="rows"):
@@ -76,14 +76,14 @@ def small_sampler(sampler):
     prior = default_prior(sampler.approximation, None)
     variances = prior.size_variances / prior.size_variances[:, :1] * 0.02
     variances[0] = 0.2
-    laws = (
+    distributions = (
         prior.size_log_weights[:, :, :5]
         - np.log(np.exp(prior.size_log_weights[:, :, :5]).sum(2))[..., None]
     )
     sampler.prior = prior._replace(
         n_sizes=np.minimum(prior.n_sizes, 5),
         size_variances=variances,
-        size_log_weights=laws,
+        size_log_weights=distributions,
         inclusion_ceiling=np.maximum(
             prior.inclusion_ceiling, 0.9
         ),  # so that curves are common enough to test
@@ -103,17 +103,19 @@ def choose(log_weights, count, rng):
 
 
 def draw_positions(sampler, noise_variance, rng):
-    """From the prior, given the noise: the fields of `Position`, with a row for each draw."""
+    """From the prior, given the noise: the fields of `ChainPosition`, with a row for each draw."""
     prior, count = sampler.prior, len(noise_variance)
     a, b = np.transpose(prior.inclusion_beta)
     learnt = betaincinv(a, b, rng.random((count, len(a))) * betainc(a, b, prior.inclusion_ceiling))
     chances = np.where(np.isnan(prior.fixed_inclusion), learnt, prior.fixed_inclusion)
-    laws = [choose(weights, count, rng) for weights in prior.law_log_weights]
+    distributions = [choose(weights, count, rng) for weights in prior.distribution_log_weights]
     powers = [np.log(rng.dirichlet(np.ones(own), count)) for own in prior.n_powers]
     drawn, is_in = [], None
     for b, block in enumerate(sampler.design.blocks):
         slab = prior.slab[b]
-        size = choose(prior.size_log_weights[slab, laws[slab], : prior.n_sizes[slab]], count, rng)
+        size = choose(
+            prior.size_log_weights[slab, distributions[slab], : prior.n_sizes[slab]], count, rng
+        )
         power, variance = choose(powers[slab], count, rng), prior.size_variances[slab, size]
         allowed = True if b in prior.unit_starts else is_in  # a curve needs its line
         is_in = allowed & (rng.random(count) < chances[:, prior.pool[b]])

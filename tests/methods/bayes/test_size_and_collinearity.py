@@ -1,4 +1,4 @@
-"""What the stand-in, the collapsed update and prolonged rounds are for."""
+"""What the surrogate likelihood, the collapsed update and prolonged rounds are for."""
 
 import numpy as np
 import pandas as pd

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pygamsel import GAM, gam
-from pygamsel.fitting.solvers.losses import Loss
+from pygamsel.fitting.solvers.losses import BlockLoss
 
 N = 120
 FORMULA = "y ~ sel(s(x) + s(z) + s(idle))"
@@ -100,7 +100,7 @@ def test_both_parameters_of_hgam_are_tuned(data):
 
 @pytest.mark.parametrize(("response", "family"), [("y", "gaussian"), ("count", "poisson")])
 def test_workers_change_nothing(data, response, family, monkeypatch):
-    monkeypatch.setattr(Loss, "work", 1e9)  # or so small a fit would use none
+    monkeypatch.setattr(BlockLoss, "work", 1e9)  # or so small a fit would use none
     model = GAM(FORMULA.replace("y", response), data, family)
     one, two = (model.fit("group_scad", n_jobs=n, folds=4) for n in (1, 2))
     pd.testing.assert_frame_equal(one.path(), two.path(), check_exact=True)

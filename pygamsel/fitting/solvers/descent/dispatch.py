@@ -26,7 +26,7 @@ from pygamsel.fitting.solvers.proximal.table import (
     SCAD,
     TWO_NORMS,
     ColumnFits,
-    Penalty,
+    GroupPenalty,
     PenaltyTable,
 )
 from pygamsel.fitting.solvers.proximal.two_norms import (
@@ -36,7 +36,7 @@ from pygamsel.fitting.solvers.proximal.two_norms import (
 )
 from pygamsel.numerics.jit import inner
 
-_PENALTIES: tuple[type[Penalty], ...] = (
+_PENALTIES: tuple[type[GroupPenalty], ...] = (
     FixedRidge,
     RidgePenalty,
     GroupNorm,

@@ -14,14 +14,14 @@ from pygamsel.fitting.solvers.descent.state import (
 )
 from pygamsel.fitting.solvers.proximal.table import PenaltyTable
 from pygamsel.numerics.columns import (
-    Columns,
+    KernelColumns,
     add_multiple,
     copy,
     dot,
     fill,
 )
 from pygamsel.numerics.jit import inner, window
-from pygamsel.numerics.likelihood import Likelihood, evaluate
+from pygamsel.numerics.likelihood import CompiledLikelihood, evaluate
 
 _TREND = 0.9  # of the last change; steps shorten as lambda falls
 _JITTER = 1e-10  # on the diagonal of Anderson's equations, relatively
@@ -30,8 +30,8 @@ _LARGEST_WEIGHT = 1e5  # beyond it, a mixture of iterates is mostly rounding err
 
 @inner
 def follow_trend(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     table: PenaltyTable,
     state: DescentState,
     scratch: DescentScratch,
@@ -55,8 +55,8 @@ def remember(state: DescentState, row: int) -> None:
 
 @inner
 def extrapolate(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     table: PenaltyTable,
     state: DescentState,
     scratch: DescentScratch,
@@ -120,8 +120,8 @@ def _extend(now: np.ndarray, trail: Trail) -> None:
 
 @inner
 def _move_if_better(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     table: PenaltyTable,
     state: DescentState,
     scratch: DescentScratch,
@@ -146,8 +146,8 @@ def _move_if_better(
 
 @inner
 def _objective(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     table: PenaltyTable,
     state: DescentState,
     scratch: DescentScratch,

@@ -18,14 +18,14 @@ from pygamsel.fitting.solvers.descent.state import (
 )
 from pygamsel.fitting.solvers.proximal.table import FIXED_RIDGE, RIDGE, PenaltyTable
 from pygamsel.numerics.columns import (
-    Columns,
+    KernelColumns,
     block_scores,
     copy,
     dot,
     shift_residual,
 )
 from pygamsel.numerics.jit import ZERO, by_reference, inner, kernel, window
-from pygamsel.numerics.likelihood import Likelihood, evaluate
+from pygamsel.numerics.likelihood import CompiledLikelihood, evaluate
 
 _SHUFFLED_PASSES = 24  # at each lambda
 _FIRST_RATIO = 1.15  # stands in for the last lambda over this one, at the first of a call
@@ -41,8 +41,8 @@ _OUT_OF_RANGE = -1e250  # a log-likelihood below it means that the predictor is 
 
 @kernel
 def descend(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     table: PenaltyTable,
     state: DescentState,
     scratch: DescentScratch,
@@ -111,7 +111,7 @@ def descend(
 
 @kernel
 def find_lambda_max(
-    columns: Columns, table: PenaltyTable, state: DescentState, scratch: DescentScratch
+    columns: KernelColumns, table: PenaltyTable, state: DescentState, scratch: DescentScratch
 ) -> float:
     """The least lambda at which no group leaves zero, by bisection on the logarithm."""
     columns, table = by_reference(columns), by_reference(table)
@@ -133,7 +133,7 @@ def find_lambda_max(
 
 @inner
 def _would_enter(
-    columns: Columns,
+    columns: KernelColumns,
     table: PenaltyTable,
     state: DescentState,
     scratch: DescentScratch,
@@ -150,8 +150,8 @@ def _would_enter(
 
 @inner
 def _update(
-    columns: Columns,
-    likelihood: Likelihood,
+    columns: KernelColumns,
+    likelihood: CompiledLikelihood,
     table: PenaltyTable,
     state: DescentState,
     scratch: DescentScratch,

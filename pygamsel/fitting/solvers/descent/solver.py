@@ -14,7 +14,7 @@ from pygamsel.fitting.solvers.descent.state import (
     DescentState,
     Trail,
 )
-from pygamsel.fitting.solvers.losses import Loss
+from pygamsel.fitting.solvers.losses import BlockLoss
 from pygamsel.fitting.solvers.proximal.heredity import PartScratch
 from pygamsel.fitting.solvers.proximal.table import FIXED_RIDGE, RIDGE, PenaltyTable
 
@@ -34,7 +34,7 @@ class BlockDescent:
 
     Parameters
     ----------
-    loss : Loss
+    loss : BlockLoss
         The deviance, on a design with a block for each group.
     table : PenaltyTable
         Each group's penalty.
@@ -59,13 +59,13 @@ class BlockDescent:
     Yuan and Lin (2006) for least squares; Meier, van de Geer and Bühlmann (2008) for likelihoods.
     """
 
-    loss: Loss
+    loss: BlockLoss
     table: PenaltyTable
     state: DescentState
     scratch: DescentScratch
 
     @classmethod
-    def start(cls, loss: Loss, table: PenaltyTable, curvature: np.ndarray) -> BlockDescent:
+    def start(cls, loss: BlockLoss, table: PenaltyTable, curvature: np.ndarray) -> BlockDescent:
         """At `loss.start`. For least squares, `curvature` must bound each group's."""
         coef, groups = loss.start.copy(), len(table.kind)
         residual, eta = loss.residual_and_predictor(coef)

@@ -13,7 +13,7 @@ from pygamsel.fitting.solvers.proximal.norm import norm_degrees_of_freedom
 from pygamsel.fitting.solvers.proximal.table import (
     HEREDITY,
     ColumnFits,
-    Penalty,
+    GroupPenalty,
     PenaltyTable,
 )
 from pygamsel.numerics.columns import fill
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-13  # of the dual variables, relative to lambda
 
 
 @dataclass(frozen=True)
-class Heredity(Penalty):
+class Heredity(GroupPenalty):
     """For a group of main effects b_j and interactions b_jk, all with S = I::
 
         lam sum_j sqrt(|b_j|^2 + sum_k |b_jk|^2) + lam r sum_jk |b_jk|

@@ -14,14 +14,14 @@ from pygamsel.fitting.solvers.proximal.radial import CONVEXITY_MARGIN, rescale, 
 from pygamsel.fitting.solvers.proximal.table import (
     MCP,
     ColumnFits,
-    Penalty,
+    GroupPenalty,
     PenaltyTable,
 )
 from pygamsel.numerics.jit import inner
 
 
 @dataclass(frozen=True)
-class Mcp(Penalty):
+class Mcp(GroupPenalty):
     """Like SCAD, but its slope falls from the start. With t = lam w::
 
         t |b| - |b|^2 / (2 a)     up to |b| = a t

@@ -13,7 +13,7 @@ from pygamsel.fitting.solvers.proximal.table import (
     NORM,
     ColumnFits,
     Diagonal,
-    Penalty,
+    GroupPenalty,
     PenaltyTable,
 )
 from pygamsel.numerics.jit import inner, window
@@ -23,7 +23,7 @@ _NEWTON_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True)
-class GroupNorm(Penalty):
+class GroupNorm(GroupPenalty):
     """lam w sqrt(b'Mb) + b'Rb / 2.
 
     Parameters
@@ -54,7 +54,7 @@ class GroupNorm(Penalty):
 
 
 @dataclass(frozen=True)
-class SmoothedNorm(Penalty):
+class SmoothedNorm(GroupPenalty):
     """Sparse backfitting: smooth the partial residual to P, and take b = (1 - lam w / |P|)+ P.
 
     This is `norm_proximal` with M = S + R and N = S. Unless the smoother is a projection, the

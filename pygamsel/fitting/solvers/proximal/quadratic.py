@@ -12,14 +12,14 @@ from pygamsel.fitting.solvers.proximal.table import (
     RIDGE,
     ColumnFits,
     Diagonal,
-    Penalty,
+    GroupPenalty,
     PenaltyTable,
 )
 from pygamsel.numerics.jit import inner, window
 
 
 @dataclass(frozen=True)
-class FixedRidge(Penalty):
+class FixedRidge(GroupPenalty):
     """b'Rb / 2, whatever lambda: the penalty on a block outside sel().
 
     Parameters
@@ -42,7 +42,7 @@ class FixedRidge(Penalty):
 
 
 @dataclass(frozen=True)
-class RidgePenalty(Penalty):
+class RidgePenalty(GroupPenalty):
     """lam b'Mb / 2: the smoothing spline from which adaptive penalties take their weights.
 
     Parameters

@@ -14,14 +14,14 @@ from pygamsel.fitting.solvers.proximal.radial import CONVEXITY_MARGIN, rescale, 
 from pygamsel.fitting.solvers.proximal.table import (
     SCAD,
     ColumnFits,
-    Penalty,
+    GroupPenalty,
     PenaltyTable,
 )
 from pygamsel.numerics.jit import inner
 
 
 @dataclass(frozen=True)
-class Scad(Penalty):
+class Scad(GroupPenalty):
     """A norm near zero and a constant far from it. With t = lam w::
 
         t |b|                                       up to |b| = t

@@ -91,7 +91,7 @@ class ColumnFits(NamedTuple):
         return np.asarray(self.spectrum / (self.spectrum + self.ridge))
 
 
-class Penalty(ABC):
+class GroupPenalty(ABC):
     """The penalty on one group. Its value and proximal step are compiled functions beside it."""
 
     kind: ClassVar[int]
@@ -107,7 +107,7 @@ class Penalty(ABC):
         """Each column's share of the trace of d fit / d response, were the groups orthogonal."""
 
 
-def tabulate(penalties: Sequence[Penalty], spectra: Sequence[np.ndarray]) -> PenaltyTable:
+def tabulate(penalties: Sequence[GroupPenalty], spectra: Sequence[np.ndarray]) -> PenaltyTable:
     """The table of groups with these penalties and spectra. Diagonals are scaled by the latter."""
     entries = [penalty.entries() for penalty in penalties]
     spectrum = np.concatenate(spectra)

@@ -13,14 +13,14 @@ from pygamsel.fitting.solvers.proximal.quadratic import quadratic_form
 from pygamsel.fitting.solvers.proximal.table import (
     TWO_NORMS,
     ColumnFits,
-    Penalty,
+    GroupPenalty,
     PenaltyTable,
 )
 from pygamsel.numerics.jit import inner
 
 
 @dataclass(frozen=True)
-class TwoNorms(Penalty):
+class TwoNorms(GroupPenalty):
     """lam (|b| + sqrt(b'Mb)).
 
     Parameters

@@ -30,8 +30,8 @@ class Slab:
     """The prior of one kind of block, given that it is in."""
 
     sizes: np.ndarray  # the grid for tau: root mean square effect over noise
-    laws: np.ndarray  # laws x sizes: each a distribution of sizes, up to a factor
-    law_weights: np.ndarray  # one law holds for all the slab's blocks, which ties their sizes
+    distributions: np.ndarray  # distributions x sizes, each up to a factor
+    distribution_weights: np.ndarray  # one holds for all the slab's blocks, and ties their sizes
     powers: Sequence[float] = (1.0,)  # of the block's spectrum: how fast roughness is damped
 
     @classmethod
@@ -102,8 +102,10 @@ def lay_out(
         n_sizes=np.array([len(x.sizes) for x in slabs]),
         n_powers=np.array([len(x.powers) for x in slabs]),
         size_variances=_padded([x.sizes**2 for x in slabs], 1.0),
-        size_log_weights=_padded([_log_shares(x.laws) for x in slabs], 0.0),
-        law_log_weights=_padded([_log_shares(x.law_weights) for x in slabs], -np.inf),
+        size_log_weights=_padded([_log_shares(x.distributions) for x in slabs], 0.0),
+        distribution_log_weights=_padded(
+            [_log_shares(x.distribution_weights) for x in slabs], -np.inf
+        ),
         fixed_inclusion=np.array([np.nan if isinstance(x, tuple) else x for x in pools], float),
         inclusion_beta=np.array([x if isinstance(x, tuple) else (1, 1) for x in pools], float),
         inclusion_ceiling=np.ones(len(pools)),

@@ -9,8 +9,8 @@ fall with their roughness. A block that is in has independent normal coefficient
 where i indexes a grid of sizes and j a grid of powers, which set how fast roughness is damped. Each
 pair is one *component* of a finite mixture, numbered j * n_sizes + i. That mixture is the *slab*.
 
-A *law* is one candidate distribution for the sizes. All blocks of a slab follow the same law, which
-is drawn too, and so they learn their typical size from each other.
+A slab has several candidate *distributions* for the sizes. All its blocks follow the same one,
+which is drawn too, and so they learn their typical size from each other.
 
 A *unit* is updated in one step: a single block, or a line and the curve that needs it.
 """
@@ -38,15 +38,15 @@ class Prior(NamedTuple):
     n_sizes: np.ndarray
     n_powers: np.ndarray
     size_variances: np.ndarray  # x sizes, evenly spaced in the logarithm
-    size_log_weights: np.ndarray  # x laws x sizes: the sizes' distribution under each law
-    law_log_weights: np.ndarray  # x laws: which of them holds, for all the slab's blocks at once
+    size_log_weights: np.ndarray  # x distributions x sizes
+    distribution_log_weights: np.ndarray  # x distributions: which of them holds for the slab
 
     # Pools
     fixed_inclusion: np.ndarray  # the probability of being in; NaN where it is learnt
     inclusion_beta: np.ndarray  # x 2: its beta prior, where it is learnt
     inclusion_ceiling: np.ndarray  # at which that prior is cut off
 
-    # Least squares: the inverse gamma law of the noise variance, with n / 2 added to its shape
+    # Least squares: the noise variance's inverse gamma distribution, with n / 2 added to its shape
     noise_shape: float
     noise_rate: float
     scales_with_noise: bool  # false if the blocks' variances are kept divided by it, to cancel it

@@ -15,7 +15,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.neighbourhoods import CORE_SIGNAL, MAX_MOVER_COLUMNS, MOVERS
-from pygamsel.methods.bayes.state import IN, OUT, Context, Position
+from pygamsel.methods.bayes.state import IN, OUT, ChainPosition, Context
 from pygamsel.methods.bayes.updates.components import propose_components
 from pygamsel.methods.bayes.updates.proposal import (
     accept,
@@ -25,7 +25,7 @@ from pygamsel.methods.bayes.updates.proposal import (
     keep_component,
 )
 from pygamsel.numerics import cholesky
-from pygamsel.numerics.cholesky import Factor
+from pygamsel.numerics.cholesky import CholeskyFactor
 from pygamsel.numerics.columns import add_multiple, copy, dot, fill
 from pygamsel.numerics.jit import ZERO, ieee, inner, segment, window
 from pygamsel.numerics.variates import draw_index
@@ -185,7 +185,7 @@ def _core_size(context: Context, block: int) -> int:
 
 
 @inner
-def _extend(context: Context, factor: Factor, block: int) -> bool:
+def _extend(context: Context, factor: CholeskyFactor, block: int) -> bool:
     """Add the block's core under the proposal, if there is room."""
     tables, space, proposal = context.neighbourhoods, context.work.collapsed, context.proposal
     size, start, count = factor.size[0], context.columns.starts[block], _core_size(context, block)
@@ -204,7 +204,7 @@ def _extend(context: Context, factor: Factor, block: int) -> bool:
 
 
 @inner
-def _differs(block: int, old: Position, new: Position) -> bool:
+def _differs(block: int, old: ChainPosition, new: ChainPosition) -> bool:
     is_same_slab = old.size_index[block] == new.size_index[block]
     is_same_slab = is_same_slab and old.power_index[block] == new.power_index[block]
     indicator = old.indicator[block]
@@ -212,7 +212,7 @@ def _differs(block: int, old: Position, new: Position) -> bool:
 
 
 @inner
-def _enlarge(context: Context, first: int, second: int, current: Factor) -> bool:
+def _enlarge(context: Context, first: int, second: int, current: CholeskyFactor) -> bool:
     """Add the proposal's columns, and mark those that it drops. False if none, or without room."""
     space, starts, units = context.work.collapsed, context.columns.starts, context.prior.unit_starts
     n_changed = ZERO
@@ -254,7 +254,9 @@ def _settle(context: Context, unit: int, is_accepted: bool) -> None:
 
 
 @inner
-def _draw(context: Context, n_bystanders: int, factor: Factor, rng: np.random.Generator) -> None:
+def _draw(
+    context: Context, n_bystanders: int, factor: CholeskyFactor, rng: np.random.Generator
+) -> None:
     """Propose the movers' cores, their other columns, and the bystanders' cores given the first."""
     space, proposal, starts = context.work.collapsed, context.proposal, context.columns.starts
     coef, outer, noise_sd = (
@@ -284,7 +286,9 @@ def _draw(context: Context, n_bystanders: int, factor: Factor, rng: np.random.Ge
 
 
 @inner
-def _core_quadratic(context: Context, n_bystanders: int, factor: Factor, coef: np.ndarray) -> float:
+def _core_quadratic(
+    context: Context, n_bystanders: int, factor: CholeskyFactor, coef: np.ndarray
+) -> float:
     """The log-likelihood that the moves see, at noise variance 1."""
     space, total = context.work.collapsed, 0.0
     core = window(space.core, 0, n_bystanders + factor.size[0])

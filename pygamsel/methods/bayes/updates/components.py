@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygamsel.methods.bayes.state import IN, OUT, Context, Position
+from pygamsel.methods.bayes.state import IN, OUT, ChainPosition, Context
 from pygamsel.methods.bayes.updates.proposal import propose_component
 from pygamsel.numerics.jit import ieee, inner
 from pygamsel.numerics.variates import draw_index
@@ -74,7 +74,7 @@ def _draw_from_prior(
 
 
 @inner
-def _chance(context: Context, unit: int, at: Position) -> float:
+def _chance(context: Context, unit: int, at: ChainPosition) -> float:
     """The prior probability of a unit's indicators."""
     prior, chance, is_allowed = context.prior, 1.0, True
     for block in range(prior.unit_starts[unit], prior.unit_starts[unit + 1]):

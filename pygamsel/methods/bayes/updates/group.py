@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.groups import NO_UNIT
-from pygamsel.methods.bayes.state import OUT, Context, Position
+from pygamsel.methods.bayes.state import OUT, ChainPosition, Context
 from pygamsel.methods.bayes.updates.components import propose_components
 from pygamsel.methods.bayes.updates.proposal import (
     accept,
@@ -27,9 +27,9 @@ def update_groups(context: Context, rng: np.random.Generator) -> None:
     """Each group is updated with its own probability.
 
     New components are proposed for up to two units, and then all the group's coefficients from
-    their joint normal law under the quadratic model. The acceptance ratio is that of `proposal.py`,
-    with Z for given components. With prior covariance sigma^2 V, curvature H
-    and score at zero t,
+    their joint normal distribution under the quadratic model. The acceptance ratio is that of
+    `proposal.py`, with Z for given components. With prior covariance sigma^2 V, curvature H and
+    score at zero t,
 
         log Z = t'(H + V^-1)^-1 t / (2 sigma^2) - log det(I + V H) / 2.
     """
@@ -93,7 +93,7 @@ def _set_scores(
     columns: np.ndarray,
     n_dense: int,
     hessian: np.ndarray,
-    at: Position,
+    at: ChainPosition,
 ) -> None:
     """score_at_zero = score + H coef, with the group's whole H."""
     for block in blocks:
@@ -125,7 +125,7 @@ def _factorise(
     count: int,
     n_dense: int,
     hessian: np.ndarray,
-    at: Position,
+    at: ChainPosition,
 ) -> tuple[int, float]:
     """The Cholesky factor of H + V^-1 under the components of `at`, with the levels eliminated.
 

@@ -52,36 +52,36 @@ def _update_inclusion(context: Context, rng: np.random.Generator) -> None:
 
 @inner
 def _update_component_weights(context: Context, slab: int, rng: np.random.Generator) -> None:
-    """A component's weight is its size's under one law, times its power's.
+    """A component's weight is its size's under one distribution, times its power's.
 
-    The law is drawn in proportion to its prior weight times the probability that it gives the
-    blocks' sizes. The powers' weights are Dirichlet(1 + blocks with each power).
+    The distribution is drawn in proportion to its prior weight times the probability that it gives
+    the blocks' sizes. The powers' weights are Dirichlet(1 + blocks with each power).
     """
     prior, position, counts = context.prior, context.position, context.work.counts
     n_sizes, n_powers, by_power = prior.n_sizes[slab], prior.n_powers[slab], counts.by_power
-    n_laws = 0  # the tables are padded with -inf
-    while n_laws < len(counts.law_weights) and prior.law_log_weights[slab, n_laws] > -np.inf:
-        n_laws += 1
-    laws, table = window(counts.law_weights, 0, n_laws), prior.size_log_weights[slab]
-    by_size, law = window(counts.by_size, 0, n_sizes), 0
+    log_prior, count = prior.distribution_log_weights[slab], 0  # the tables are padded with -inf
+    while count < len(counts.distribution_weights) and log_prior[count] > -np.inf:
+        count += 1
+    chances, table = window(counts.distribution_weights, 0, count), prior.size_log_weights[slab]
+    by_size, distribution = window(counts.by_size, 0, n_sizes), 0
     fill(by_power, 0.0)
-    if n_laws > 1 or n_powers > 1:
+    if count > 1 or n_powers > 1:
         fill(by_size, 0.0)
         for block in range(len(prior.slab)):
             if prior.slab[block] == slab and position.indicator[block] == IN:
                 by_size[position.size_index[block]] += 1
                 by_power[position.power_index[block]] += 1
-        copy(window(prior.law_log_weights[slab], 0, n_laws), laws)
+        copy(window(log_prior, 0, count), chances)
         for size_index in range(n_sizes):
-            for j in range(n_laws if by_size[size_index] else 0):
-                laws[j] += by_size[size_index] * table[j, size_index]
-        largest = laws[0]
-        for j in range(n_laws):
-            largest = laws[j] if laws[j] > largest else largest
-        for j in range(n_laws):
-            laws[j] = exp(laws[j] - largest)
-        law = draw_index(laws, n_laws, rng.random())
-    log_weights, total = table[law], 0.0
+            for j in range(count if by_size[size_index] else 0):
+                chances[j] += by_size[size_index] * table[j, size_index]
+        largest = chances[0]
+        for j in range(count):
+            largest = chances[j] if chances[j] > largest else largest
+        for j in range(count):
+            chances[j] = exp(chances[j] - largest)
+        distribution = draw_index(chances, count, rng.random())
+    log_weights, total = table[distribution], 0.0
     for size_index in range(n_sizes):
         by_size[size_index] = exp(log_weights[size_index])
     for power in range(n_powers):

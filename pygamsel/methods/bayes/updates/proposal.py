@@ -17,9 +17,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygamsel.methods.bayes.state import OUT, Context, Position
+from pygamsel.methods.bayes.state import OUT, ChainPosition, Context
 from pygamsel.numerics.columns import (
-    Columns,
+    KernelColumns,
     add_multiple,
     block_scores,
     copy,
@@ -65,7 +65,7 @@ def keep_component(context: Context, block: int) -> None:
 
 
 @inner
-def copy_components(source: Position, target: Position) -> None:
+def copy_components(source: ChainPosition, target: ChainPosition) -> None:
     for block in range(len(source.indicator)):
         target.indicator[block] = source.indicator[block]
         target.size_index[block] = source.size_index[block]
@@ -80,7 +80,7 @@ def in_turn(context: Context, place: int, count: int) -> int:
 
 
 @inner
-def set_score(context: Context, block: int, at: Position) -> None:
+def set_score(context: Context, block: int, at: ChainPosition) -> None:
     starts = context.columns.starts
     if context.visits.is_loose[0]:
         fill(segment(at.score, starts, block), 0.0)
@@ -93,7 +93,7 @@ def set_score(context: Context, block: int, at: Position) -> None:
 
 
 @inner
-def residual_squares(context: Context, at: Position) -> float:
+def residual_squares(context: Context, at: ChainPosition) -> float:
     """For least squares. On cross-products the residual is X'W(y - Xb), and the target X'Wy."""
     if context.columns.on_rows:
         return dot(at.residual, at.residual)
@@ -101,7 +101,7 @@ def residual_squares(context: Context, at: Position) -> float:
 
 
 @inner
-def stand_in(context: Context) -> float:
+def surrogate_log_likelihood(context: Context) -> float:
     """The position's log-likelihood as the steps see it, up to a constant, at noise variance 1."""
     position = context.position
     if context.likelihood.is_least_squares:
@@ -119,7 +119,7 @@ def _moves(context: Context, block: int) -> bool:
 
 @inner
 def _add_change(
-    context: Context, columns: Columns, blocks: np.ndarray, sign: float, vector: np.ndarray
+    context: Context, columns: KernelColumns, blocks: np.ndarray, sign: float, vector: np.ndarray
 ) -> None:
     """vector += sign * X (proposal - position), over these blocks."""
     old, new, starts = context.position.coef, context.proposal.coef, columns.starts

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.state import IN, OUT, Context
-from pygamsel.methods.bayes.updates.proposal import stand_in
+from pygamsel.methods.bayes.updates.proposal import surrogate_log_likelihood
 from pygamsel.numerics.columns import add_multiple, copy
 from pygamsel.numerics.jit import ieee, inner, segment
 from pygamsel.numerics.likelihood import SCALE, log_normaliser
@@ -56,7 +56,11 @@ def _keep_draw(context: Context, draw: int) -> None:
     for j in range(len(places)):
         record.constants[draw, j] = parameters[places[j]]
     record.dispersion[draw] = context.hyper.noise_variance[0] * parameters[place]
-    fit = stand_in(context) if whole.likelihood.is_least_squares else whole.log_likelihood[0]
+    fit = (
+        surrogate_log_likelihood(context)
+        if whole.likelihood.is_least_squares
+        else whole.log_likelihood[0]
+    )
     if (place != SCALE or len(places)) and not whole.likelihood.is_least_squares:
         fit += log_normaliser(whole.likelihood)  # at different shapes only the whole compares
     record.misfit[draw] = -2 * fit * parameters[SCALE]

@@ -22,7 +22,7 @@ _TINY = 1e-300
 
 
 def update_stretch(context: Context, rng: np.random.Generator) -> None:
-    """Metropolis steps with the blocks' sizes and their laws summed out, which are then drawn.
+    """Metropolis steps with the sizes and their distributions summed out, which are then drawn.
 
     The hyperparameters must be drawn again before any other step reads them.
     """
@@ -64,11 +64,11 @@ def _stretch(vector: np.ndarray, origin: np.ndarray, factor: float) -> None:
 
 @inner
 def _log_prior(context: Context, factor: float) -> float:
-    """Of the stretched coefficients, with the Jacobian. It leaves each slab's laws' weights."""
+    """Of the stretched coefficients, with the Jacobian. It leaves the distributions' weights."""
     prior, position, space = context.prior, context.position, context.work.stretch
-    starts, total, n_laws = context.columns.starts, 0.0, space.by_law.shape[1]
+    starts, total, n_distributions = context.columns.starts, 0.0, space.by_distribution.shape[1]
     for slab in range(len(prior.n_sizes)):
-        copy(prior.law_log_weights[slab], space.by_law[slab])
+        copy(prior.distribution_log_weights[slab], space.by_distribution[slab])
     for block in range(len(position.indicator)):
         if position.indicator[block] == OUT:
             continue
@@ -79,15 +79,16 @@ def _log_prior(context: Context, factor: float) -> float:
         slab, mixed = prior.slab[block], space.mixed
         total += _weigh_sizes(context, block, factor)
         fill(mixed, _TINY)
-        add_rows(window(space.by_size, 0, prior.n_sizes[slab]), space.laws[slab], 0, n_laws, mixed)
-        by_law = space.by_law[slab]
-        for law in range(n_laws):
-            by_law[law] += log(mixed[law])
+        by_size = window(space.by_size, 0, prior.n_sizes[slab])
+        add_rows(by_size, space.distributions[slab], 0, n_distributions, mixed)
+        by_distribution = space.by_distribution[slab]
+        for distribution in range(n_distributions):
+            by_distribution[distribution] += log(mixed[distribution])
     for slab in range(len(prior.n_sizes)):
-        by_law, evidence = space.by_law[slab], 0.0
-        total += _exponentiate(by_law)
-        for law in range(n_laws):
-            evidence += by_law[law]
+        by_distribution, evidence = space.by_distribution[slab], 0.0
+        total += _exponentiate(by_distribution)
+        for distribution in range(n_distributions):
+            evidence += by_distribution[distribution]
         total += ieee.log(evidence)
     return total
 
@@ -119,13 +120,14 @@ def _draw_sizes(context: Context, factor: float, rng: np.random.Generator) -> No
     prior, position, space = context.prior, context.position, context.work.stretch
     _log_prior(context, factor)
     for slab in range(len(prior.n_sizes)):
-        law = draw_index(space.by_law[slab], space.by_law.shape[1], rng.random())
+        chances = space.by_distribution[slab]
+        distribution = draw_index(chances, len(chances), rng.random())
         for block in range(len(position.indicator)):
             is_on_grid = position.indicator[block] == IN and not prior.off_grid[block]
             if is_on_grid and prior.slab[block] == slab:
                 _weigh_sizes(context, block, factor)
                 for j in range(prior.n_sizes[slab]):
-                    space.by_size[j] *= space.laws[slab, j, law]
+                    space.by_size[j] *= space.distributions[slab, j, distribution]
                 size_index = draw_index(space.by_size, prior.n_sizes[slab], rng.random())
                 position.size_index[block] = size_index
                 position.variance[block] = prior.size_variances[slab, size_index]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.methods.bayes.curvature import Curvature
-from pygamsel.methods.bayes.state import IN, OUT, Context, Position
+from pygamsel.methods.bayes.state import IN, OUT, ChainPosition, Context
 from pygamsel.methods.bayes.updates.proposal import (
     accept,
     evaluate_proposal,
@@ -79,7 +79,7 @@ def _update_unit(context: Context, blocks: np.ndarray, rng: np.random.Generator)
 
 @inner
 def _weigh_unit(
-    context: Context, curvature: Curvature, blocks: np.ndarray, at: Position
+    context: Context, curvature: Curvature, blocks: np.ndarray, at: ChainPosition
 ) -> tuple[float, float, float]:
     """Under the quadratic model around `at`: log Z, and two posterior probabilities.
 
@@ -111,7 +111,7 @@ def _against_zero(inclusion: float, log_factor: float) -> tuple[float, float]:
 
 @inner
 def _weigh_block(
-    context: Context, curvature: Curvature, block: int, slot: int, at: Position
+    context: Context, curvature: Curvature, block: int, slot: int, at: ChainPosition
 ) -> float:
     """The log Bayes factor of the slab against zero: the components', averaged by their weights.
 
@@ -166,7 +166,7 @@ def _log_bayes_factor(
 
 
 @inner
-def set_scores(context: Context, curvature: Curvature, block: int, at: Position) -> None:
+def set_scores(context: Context, curvature: Curvature, block: int, at: ChainPosition) -> None:
     """The block's score and score at zero under `at`, and the latter rotated for each power."""
     prior, starts = context.prior, context.columns.starts
     coef, score = segment(at.coef, starts, block), segment(at.score, starts, block)

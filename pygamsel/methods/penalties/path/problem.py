@@ -14,9 +14,9 @@ from pygamsel.fitting.reml.refit import forced_penalties
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.solvers.descent.dispatch import degrees_of_freedom
 from pygamsel.fitting.solvers.descent.solver import BlockDescent
-from pygamsel.fitting.solvers.losses import Loss
+from pygamsel.fitting.solvers.losses import BlockLoss
 from pygamsel.fitting.solvers.proximal.quadratic import FixedRidge
-from pygamsel.fitting.solvers.proximal.table import Penalty, PenaltyTable, tabulate
+from pygamsel.fitting.solvers.proximal.table import GroupPenalty, PenaltyTable, tabulate
 from pygamsel.fitting.tuning.information import information_criterion
 from pygamsel.methods.penalties.path.groups import Group, regroup
 from pygamsel.methods.penalties.path.tuning import ScoredPath, follow
@@ -34,7 +34,7 @@ _ENTRY_TOLERANCE, _ENTRY_PASSES = 1e-3, 100
 class Candidate(NamedTuple):
     """One setting of a method's options other than lambda."""
 
-    penalties: Sequence[Penalty]  # on each selected group
+    penalties: Sequence[GroupPenalty]  # on each selected group
     options: dict[str, float]  # the values that give them, by name
 
 
@@ -89,7 +89,7 @@ class GroupedProblem:
         self._second_copy = np.ones(len(source), bool)  # of a column that two groups share
         self._second_copy[np.unique(source, return_index=True)[1]] = False
         self._first_copy = np.isin(source, source[self._second_copy]) & ~self._second_copy
-        self.loss = Loss.of(self.grouped)
+        self.loss = BlockLoss.of(self.grouped)
         self._forced = [
             FixedRidge(ridge * group.roughness / self.loss.information)
             for ridge, group in zip(ridges.values(), forced, strict=True)
@@ -143,7 +143,7 @@ class GroupedProblem:
         edf = self._edf(table, coef, gradients)
         return PathSolution(candidates[winner].options, path, chosen, coef[0], edf[0], converged)
 
-    def entering(self, penalties: Sequence[Penalty]) -> Iterator[np.ndarray]:
+    def entering(self, penalties: Sequence[GroupPenalty]) -> Iterator[np.ndarray]:
         """Which of the design's blocks are in, down a finely spaced path."""
         solver = BlockDescent.start(self.loss, self._table(penalties), self._curvature)
         lambda_max, gradient_norm = solver.fit_null()
@@ -153,12 +153,12 @@ class GroupedProblem:
             for coef in solver.solve(lambda_max * shares, tolerances, _ENTRY_PASSES)[0]:
                 yield np.r_[False, np.logical_or.reduceat(self.transform @ coef != 0, starts)]
 
-    def _table(self, penalties: Sequence[Penalty]) -> PenaltyTable:
+    def _table(self, penalties: Sequence[GroupPenalty]) -> PenaltyTable:
         every = [*self._forced, *penalties]
         spectra = [block.spectrum for block in self.grouped.blocks]
         return tabulate([every[g] for g in self._order], spectra)
 
-    def _solvers(self, table: PenaltyTable, folds: list[Loss]) -> list[BlockDescent]:
+    def _solvers(self, table: PenaltyTable, folds: list[BlockLoss]) -> list[BlockDescent]:
         """For all rows, then for each fold, whose cross-products are at most those of all rows."""
         solvers = []
         for loss in (self.loss, *folds):
@@ -187,7 +187,7 @@ class GroupedProblem:
         return edf
 
     @cached_property
-    def _folds(self) -> list[Loss]:
+    def _folds(self) -> list[BlockLoss]:
         return self.loss.reweighted(self._training_sets())
 
     @cached_property
