@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from pygamsel.families.lookup import FAMILIES
+from pygamsel.families import FAMILIES
 from pygamsel.methods import METHODS, takes
 
 PAGE = Path(__file__).with_name("families.md")

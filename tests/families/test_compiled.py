@@ -5,9 +5,8 @@ import pickle
 import numpy as np
 import pytest
 
-from pygamsel.families import Cox, Huber, Quantile, QuasiPoisson, Tweedie
+from pygamsel.families import FAMILIES, Cox, Huber, Quantile, QuasiPoisson, Tweedie
 from pygamsel.families.core.response import Response
-from pygamsel.families.lookup import FAMILIES
 from pygamsel.fitting.sampling.dispersion import at_dispersion, dispersion_place, is_drawn
 from pygamsel.fitting.sampling.driver import SamplingMethod
 from pygamsel.numerics.jit import by_reference, kernel

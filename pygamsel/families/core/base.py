@@ -217,7 +217,7 @@ class Family(ABC):
     @property
     def given_shape(self) -> float | None:
         """What `with_shape` has set, if anything."""
-        return getattr(self, self.shape_name or "theta", None)
+        return getattr(self, self.shape_name) if self.shape_name else None
 
     @property
     def estimates_shape(self) -> bool:

@@ -7,10 +7,12 @@ import numpy as np
 from pygamsel.fitting.sampling.approximation import Approximation
 from pygamsel.methods.bayes.groups import MAX_GROUP_COLUMNS
 from pygamsel.methods.bayes.priors.prior import Prior
-from pygamsel.methods.bayes.state import IN, Position
+from pygamsel.methods.bayes.state import IN, ChainPosition
 
 
-def start_cancelling_lines(position: Position, approximation: Approximation, prior: Prior) -> None:
+def start_cancelling_lines(
+    position: ChainPosition, approximation: Approximation, prior: Prior
+) -> None:
     """Put all lines in, at their ridge fit, if its best size exceeds the response's spread.
 
     The response then follows a difference between near copies. No one of them explains anything
