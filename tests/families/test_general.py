@@ -49,7 +49,7 @@ def simulated(name, n=200, repeats=1):
 
 def log_density(family, response, eta):
     y, w, given = response.y, response.weights, list(family.parameters(eta).values())
-    if hasattr(family, "classes"):
+    if family.classes:
         if family.name == "multinomial":
             chances = special.softmax(np.vstack([0 * y, eta.reshape(-1, len(y))]), axis=0)
         else:

@@ -46,6 +46,11 @@ class Categorical(GeneralFamily):
         through = chances.cumsum(axis=0)[own]
         return through - chances[own], through
 
+    def quantiles(
+        self, eta: np.ndarray, weights: np.ndarray, scale: float, level: float
+    ) -> np.ndarray:
+        return np.asarray((self.mean(eta).cumsum(axis=0)[:-1] < level).sum(axis=0))
+
     def draw(
         self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
     ) -> np.ndarray:

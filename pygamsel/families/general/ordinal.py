@@ -127,11 +127,6 @@ class Ordinal(Categorical):
         with np.errstate(invalid="ignore"):  # a row with a missing value
             return np.asarray(np.exp(self._by_class(eta)[0]))
 
-    def quantiles(
-        self, eta: np.ndarray, weights: np.ndarray, scale: float, level: float
-    ) -> np.ndarray:
-        return np.asarray((self.mean(eta).cumsum(axis=0)[:-1] < level).sum(axis=0))
-
     @property
     def is_consistent(self) -> bool:
         counts_agree = len(self.gaps) == len(self.estimated) == len(self.classes) - 2
