@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pygamsel.errors import GAMError, unknown
+from pygamsel.errors import unknown
 from pygamsel.families.core.base import Family
 from pygamsel.families.core.response import Response
-from pygamsel.families.core.risk import RiskSets
+from pygamsel.families.core.risk import RiskCentring, RiskSets
 from pygamsel.families.poisson import Poisson
 from pygamsel.numerics.elementary import exp, log
 from pygamsel.numerics.jit import by_reference, inner, kernel
-from pygamsel.numerics.likelihood import PARAMETERS, Likelihood, Observations
+from pygamsel.numerics.likelihood import CompiledLikelihood, Observations
 
 # Columns of the working space, which has a row for each event time
 _CHANGE, _TIED_RISK, _MEAN_LOG, _HAZARD, _RELIEF, _SUMS = range(6)
@@ -38,6 +38,9 @@ class Cox(Family):
 
     name = "cox"
     links = ("log",)
+    canonical_link = "log"
+    outcome = "time"
+    loss = "partial"
     can_simulate = False
     couples_rows = True
     has_working_model = False
@@ -55,21 +58,23 @@ class Cox(Family):
         """Up to a factor, which cancels."""
         return np.asarray(response.weights * np.exp(_lowered(eta)))
 
+    def risk_centring(self, response: Response, eta: np.ndarray) -> RiskCentring:
+        return RiskCentring(self.risk_sets(response), self.risk(response, eta))
+
     def expected(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """Each row's weight times its cumulative hazard."""
         return self._evaluate(response, eta)[1]
 
-    def compiled(self, response: Response) -> Likelihood:
-        return Likelihood.compile(_functions, (), self._observations(response))
+    def compiled(self, response: Response) -> CompiledLikelihood:
+        return CompiledLikelihood.compile(_functions, (), self.observations(response))
 
-    def _observations(self, response: Response) -> Observations:
-        y, weights = np.array(response.y, float), np.array(response.weights, float)
+    def observations(self, response: Response) -> Observations:
         table = self.risk_sets(response).table(_SUMS)
-        return Observations(y, weights, np.ones(PARAMETERS), risk_sets=table)
+        return super().observations(response)._replace(risk_sets=table)
 
     def _evaluate(self, response: Response, eta: np.ndarray) -> np.ndarray:
         out = np.empty((2, len(eta)))
-        _evaluate(self._observations(response), _lowered(eta), out[0], out[1])
+        _evaluate(self.observations(response), _lowered(eta), out[0], out[1])
         return out
 
     def degenerate(self, response: Response) -> str | None:
@@ -99,10 +104,14 @@ class Cox(Family):
     # Given its cumulative hazard, a row's event is a Poisson count. Residuals are of that.
     log_kernel, score = staticmethod(Poisson.log_kernel), staticmethod(Poisson.score)
 
-    def simulate(
-        self, mean: np.ndarray, weights: np.ndarray, scale: float, rng: np.random.Generator
+    def expected_response(
+        self, response: Response, eta: np.ndarray, mean: np.ndarray
     ) -> np.ndarray:
-        raise GAMError("A Cox model has no distribution of times. Use predict_survival().")
+        """Each row's cumulative hazard."""
+        return np.maximum(self.expected(response, eta) / response.weights, 1e-12)
+
+    def describe_mean(self, response_name: str) -> str:
+        return "relative hazard"
 
 
 def _lowered(eta: np.ndarray) -> np.ndarray:

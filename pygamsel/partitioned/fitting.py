@@ -14,20 +14,21 @@ from pygamsel.design import Compiled, Design
 from pygamsel.design.partitioned import PartitionedDesign, Rows, Total
 from pygamsel.errors import GAMError
 from pygamsel.families import Family
+from pygamsel.families.lookup import is_among, names_with
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.partitioned.passes import reduce_partitions
-from pygamsel.partitioned.reader import Reader
+from pygamsel.partitioned.reader import PartitionReader
 from pygamsel.results.state.fit import CompactFit, FullFit
 
 _METHODS = ("bayes", "reml")
-_FAMILIES = ("gaussian", "binomial", "poisson", "negative_binomial", "gamma")
+_FAMILIES = names_with("exponential")
 _INSTEAD = "Pass a pandas frame, such as data.sample(frac=0.1).compute()."
 
 
 def check_supported(family: Family, is_correlated: bool) -> None:
     if is_correlated:
         raise GAMError(f"Correlated errors need all rows at once. {_INSTEAD}")
-    if family.is_general or (family.like or family.name) not in _FAMILIES:
+    if not is_among(family, _FAMILIES):
         what = f"{family.name} family" + " with several formulas" * (family.name in _FAMILIES)
         raise GAMError(
             f"The {what} needs all rows at once. {_INSTEAD} With Dask these families work:"
@@ -45,7 +46,7 @@ class PartitionedModel:
     """The `Partitions` of a design."""
 
     data: Any
-    reader: Reader
+    reader: PartitionReader
     compiled: Compiled  # on the sample
     n: int
     n_dropped: int
@@ -99,7 +100,11 @@ class PartitionedModel:
 
 
 def _on_rows(
-    reader: Reader, family: Family, measure: Callable[[Rows], Any], partition: pd.DataFrame, _: int
+    reader: PartitionReader,
+    family: Family,
+    measure: Callable[[Rows], Any],
+    partition: pd.DataFrame,
+    _: int,
 ) -> Any:
     rows = reader.read(partition, family)
     return None if rows is None else measure(rows)

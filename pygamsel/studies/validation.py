@@ -19,7 +19,7 @@ from pygamsel.formula.rows import read_argument, row_labels
 from pygamsel.methods import method_class
 from pygamsel.model import GAM, gam
 from pygamsel.results import GAMResults
-from pygamsel.studies.entries import Entry
+from pygamsel.studies.entries import MethodEntry
 
 _NEVER_HELD_OUT = -1
 
@@ -39,7 +39,7 @@ class Validation:
     ) -> None:
         model = GAM(formula, data, family, **keywords)
         self.family, self.seed = model.family, seed
-        if self.family.name == "tweedie" and self.family.estimates_shape:
+        if self.family.loss == "quasi" and self.family.needs_shape:
             self.family = model.fit("reml", check=False).family  # one power for all methods
         self.table, self.frame = model._data, model._compiled.frame
         self.formulas = [spec.text for spec in (self.frame.spec, *self.frame.further)]
@@ -66,10 +66,10 @@ class Validation:
         rows = f"{len(self.labels):,} rows, {self.count} folds"
         return f"{formula}\n{self.family.name}, {rows}; loss is the mean {loss} deviance"
 
-    def fit(self, entry: Entry) -> GAMResults:
+    def fit(self, entry: MethodEntry) -> GAMResults:
         return self._fit(entry, self.table, self.keywords, self.groups)
 
-    def predictor(self, entry: Entry, fold: int) -> np.ndarray:
+    def predictor(self, entry: MethodEntry, fold: int) -> np.ndarray:
         """From a fit without this fold: on its rows, or on all where the loss couples them.
 
         A general family's constants differ between fits, so it gives each row's deviance instead.
@@ -94,7 +94,7 @@ class Validation:
         eta = fit.predict(self.frame.table.take(scored), "linear", offset).to_numpy()
         if not self.family.is_general:
             return eta
-        if getattr(fit.family, "classes", ()) != getattr(self.family, "classes", ()):
+        if fit.family.classes != self.family.classes:
             raise GAMError(
                 "A fold holds all rows of a class. Use more folds, or merge rare classes."
             )
@@ -108,7 +108,9 @@ class Validation:
             for label, etas in predictors.items()
         }
 
-    def _fit(self, entry: Entry, table: Any, keywords: dict[str, Any], groups: Any) -> GAMResults:
+    def _fit(
+        self, entry: MethodEntry, table: Any, keywords: dict[str, Any], groups: Any
+    ) -> GAMResults:
         options = {"seed": self.seed, "n_jobs": 1, "progress": False, "check": False}
         own = {"groups": groups} if "groups" in method_class(entry.method).row_options else {}
         own |= entry.options
@@ -119,7 +121,7 @@ class Validation:
 
     def _with_common_shape(self, predictors: Mapping[str, list[np.ndarray]]) -> Family:
         """Deviances at different shapes do not compare. This one suits the median prediction."""
-        if self.family.is_general or not self.family.estimates_shape or not predictors:
+        if not self.family.needs_shape or not predictors:
             return self.family
         rows = np.concatenate([np.flatnonzero(self.labels == k) for k in range(self.count)])
         eta = np.nanmedian([np.concatenate(etas) for etas in predictors.values()], axis=0)

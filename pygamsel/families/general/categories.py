@@ -17,6 +17,7 @@ class Categorical(GeneralFamily):
 
     classes: tuple[Any, ...] = field(default=(), kw_only=True, repr=False)
 
+    outcome = "class"
     is_discrete = True
 
     def degenerate(self, response: Response) -> str | None:
@@ -31,6 +32,10 @@ class Categorical(GeneralFamily):
         null = self.bound(response, self.classes)
         return float(null.deviances(response, null.null_predictor(response)).sum())
 
+    @property
+    def mean_is_inverse_link(self) -> bool:
+        return False
+
     def parameters(self, eta: np.ndarray) -> dict[Any, np.ndarray]:
         return dict(zip(self.classes, self.mean(eta), strict=True))
 
@@ -41,6 +46,27 @@ class Categorical(GeneralFamily):
         through = chances.cumsum(axis=0)[own]
         return through - chances[own], through
 
-    def draw(self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def quantiles(
+        self, eta: np.ndarray, weights: np.ndarray, scale: float, level: float
+    ) -> np.ndarray:
+        return np.asarray((self.mean(eta).cumsum(axis=0)[:-1] < level).sum(axis=0))
+
+    def draw(
+        self, eta: np.ndarray, weights: np.ndarray, rng: np.random.Generator, scale: float = 1.0
+    ) -> np.ndarray:
         through = self.mean(eta).cumsum(axis=0)[:-1]
         return np.asarray((rng.random(through.shape[1:]) > through).sum(axis=0), float)
+
+    def expected_response(
+        self, response: Response, eta: np.ndarray, mean: np.ndarray
+    ) -> np.ndarray:
+        """The mean of the classes' positions."""
+        return np.asarray(np.arange(len(mean)) @ mean)
+
+    def variances(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        positions, chances = np.arange(len(self.classes)), self.mean(eta)
+        return np.asarray(positions**2 @ chances - (positions @ chances) ** 2)
+
+    @property
+    def is_consistent(self) -> bool:
+        return len(self.classes) > 1 and super().is_consistent

@@ -13,18 +13,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pygamsel.families.core.base import Family, Shape
+from pygamsel.families.core.base import Shape, summary_row
 from pygamsel.families.core.compiled import INVERSE_LINKS, no_constant, summed_normaliser
 from pygamsel.families.core.mean import Mean, Means
+from pygamsel.families.core.prior import FLAT, Marginal, StudentPrior
 from pygamsel.families.core.response import Response
-from pygamsel.families.general.base import GeneralFamily, Prior
+from pygamsel.families.general.base import GeneralFamily
 from pygamsel.numerics.elementary import exp, where
 from pygamsel.numerics.jit import elementwise, window
-from pygamsel.numerics.likelihood import FIRST_SHAPE, Likelihood, Observations
+from pygamsel.numerics.likelihood import FIRST_SHAPE, CompiledLikelihood, Observations
 
-Law = tuple[float, float, float]  # a `Prior`'s centre, spread and df
-WEAK_SPREAD, WEAK_DF = 2.5, 3.0
-_SHAPES = 4
 _MAX_LOG = 40.0
 _SATURATING_STEPS = 25
 
@@ -46,8 +44,10 @@ class PairedFamily(GeneralFamily):
 
     first: ClassVar[str] = "mean"
     second: ClassVar[str] = "scale"
+    second_link: ClassVar[str] = "log"
     further_parameters: ClassVar[tuple[str, ...]] = ("scale",)
     constant_names: ClassVar[tuple[str, ...]] = ()  # of fields
+    constant_titles: ClassVar[dict[str, str]] = {}  # in a summary, if not their names
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -55,10 +55,15 @@ class PairedFamily(GeneralFamily):
 
     def bound(self, response: Response, levels: Sequence[Any] = ()) -> Self:
         """The estimated constants start at the centres of their priors."""
-        reset = replace(self.with_constants(dict.fromkeys(self.estimated)), estimated=())  # type: ignore[arg-type]
+        reset = replace(self, estimated=(), **dict.fromkeys(self.estimated))  # type: ignore[arg-type]
         names = self.constant_names[self.is_modelled :]
         reset = replace(reset, estimated=tuple(x for x in names if getattr(reset, x) is None))
         return reset.with_free(reset.free_prior(response).centre)
+
+    @property
+    def shape(self) -> Shape:
+        values = (getattr(self, name) or 1.0 for name in self.constant_names)
+        return tuple(float(np.log(x)) for x in values) or (0.0,)
 
     @property
     def constants(self) -> dict[str, float]:
@@ -71,25 +76,27 @@ class PairedFamily(GeneralFamily):
 
     def with_free(self, free: np.ndarray) -> Self:
         pairs = zip(self.estimated, free, strict=True)
-        return self.with_constants({name: float(self.from_free(name, x)) for name, x in pairs})
+        return replace(self, **{name: float(self.from_free(name, x)) for name, x in pairs})  # type: ignore[arg-type]
 
     def from_free(self, name: str, value: float) -> float:
+        """The way back from an entry of `shape`, which by default is a logarithm."""
         return float(np.exp(value))
 
-    def free_prior(self, response: Response) -> Prior:
-        laws = dict(zip(self.constant_names, self.laws(response), strict=False))
-        return Prior.of([laws[name] for name in self.estimated])
+    def free_prior(self, response: Response) -> StudentPrior:
+        priors = dict(zip(self.constant_names, self.priors(response), strict=False))
+        return StudentPrior.of([priors[name] for name in self.estimated])
 
-    def intercept_prior(self, response: Response) -> Prior:
-        return Prior.of([(0.0, np.inf, np.inf), self.laws(response)[0]][: len(self.predictors)])
+    def intercept_prior(self, response: Response) -> StudentPrior:
+        """The likelihood levels off as a share of zeros or an overdispersion vanishes."""
+        return StudentPrior.of([FLAT, self.priors(response)[0]][: len(self.predictors)])
 
     @abstractmethod
-    def laws(self, response: Response) -> list[Law]:
+    def priors(self, response: Response) -> list[Marginal]:
         """The prior of the second parameter, and then of any further constants."""
 
     def rough_intercepts(self, response: Response) -> np.ndarray:
         mean = np.average(response.y, weights=response.weights)
-        return np.array([self.link_function(mean), self.laws(response)[0][0]])[
+        return np.array([self.link_function(mean), self.priors(response)[0][0]])[
             : self.is_modelled + 1
         ]
 
@@ -137,12 +144,11 @@ class PairedFamily(GeneralFamily):
         out[1, 0] = out[0, 1]
         return out[:count, :count]
 
-    def compiled(self, response: Response) -> Likelihood:
-        parameters = np.ones(FIRST_SHAPE + _SHAPES)
-        parameters[FIRST_SHAPE : FIRST_SHAPE + len(self.shape)] = self.shape
-        data = self.observations(response, parameters)
-        data = data._replace(trials=np.array(response.n_trials, float))
-        return Likelihood.compile(_functions, (type(self), self.link, self.is_modelled), data)
+    def compiled(self, response: Response) -> CompiledLikelihood:
+        data = self.observations(response)._replace(trials=np.array(response.n_trials, float))
+        return CompiledLikelihood.compile(
+            _functions, (type(self), self.link, self.is_modelled), data
+        )
 
     def deviances(self, response: Response, eta: np.ndarray) -> np.ndarray:
         """From the best location for each row, with the other parameters as they are."""
@@ -178,18 +184,25 @@ class PairedFamily(GeneralFamily):
                 null[0] += np.clip(step, -reach, reach)
         return float(self.deviances(response, null.ravel()).sum())
 
-    # The law of a response
+    # The distribution of a response
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         return self.link_function.inverse(self.split(eta)[0])
 
-    @abstractmethod
-    def variances(self, eta: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Of the responses. For proportions the weights are the trials."""
-
     def parameters(self, eta: np.ndarray) -> dict[str, np.ndarray]:
         mean, second = self.unpack(eta)
         return {self.first: mean.value, self.second: np.exp(second) + 0 * mean.value}
+
+    @property
+    def parameter_links(self) -> dict[str, str]:
+        return {self.first: self.link, self.second: self.second_link}
+
+    def summary_rows(self, shape_was_estimated: bool) -> dict[str, str]:
+        rows: dict[str, str] = {}
+        for name, value in self.constants.items():
+            title = self.constant_titles.get(name, name.title())
+            rows |= summary_row(title, value, name in self.estimated)
+        return rows
 
 
 @cache
@@ -197,7 +210,7 @@ def _functions(
     family: Any, link: str, is_modelled: bool
 ) -> tuple[Callable[..., float], Callable[..., float]]:
     inverse_link, row = INVERSE_LINKS[link], family.row
-    is_normalised = family.log_normaliser is not Family.log_normaliser
+    is_normalised = hasattr(family, "log_normaliser")
 
     def rows(
         data: Observations, eta: np.ndarray, pointwise: np.ndarray, score: np.ndarray

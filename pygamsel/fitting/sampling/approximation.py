@@ -2,7 +2,7 @@
 
 For least squares it is the log-likelihood itself. Otherwise it has the exact gradient and the
 curvature of IWLS weights that are frozen after warm-up, and a Metropolis-Hastings step corrects it.
-The likelihood that those steps see is that of all rows, or the stand-in of `surrogate.py`.
+Those steps see the likelihood of all rows, or the surrogate likelihood of `surrogate.py`.
 """
 
 from __future__ import annotations
@@ -14,9 +14,9 @@ from typing import Self
 import numpy as np
 
 from pygamsel.design import Block, Design
-from pygamsel.families import Cox, Family, Gaussian
+from pygamsel.families import Family, Gaussian
 from pygamsel.families.core.response import Response
-from pygamsel.families.general.base import GeneralFamily
+from pygamsel.families.core.risk import RiskCentring
 from pygamsel.fitting.row_sums import added, held, over_rows, thinned
 from pygamsel.fitting.sampling.constants import Constants, at_mode
 from pygamsel.fitting.sampling.dispersion import (
@@ -27,13 +27,12 @@ from pygamsel.fitting.sampling.dispersion import (
 )
 from pygamsel.fitting.sampling.expansion import Expander, Quadratic, frozen_weights
 from pygamsel.fitting.sampling.far_values import far_line_fit
-from pygamsel.fitting.sampling.risk_centring import RiskCentring
 from pygamsel.fitting.sampling.shears import Shears
 from pygamsel.fitting.sampling.units import SAMPLE_ROWS, Units
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
 from pygamsel.numerics.banded import Banded
 from pygamsel.numerics.gram import Gram
-from pygamsel.numerics.likelihood import FIRST_SHAPE, PARAMETERS, Likelihood
+from pygamsel.numerics.likelihood import CompiledLikelihood
 
 _PILOT_REACH = 1e3  # of a working residual, in units of noise: a row of no weight must not pull
 _LEAST_WEIGHT, _RIDGE = 1e-6, 1e-10  # as shares of the mean weight, and of the total
@@ -41,14 +40,14 @@ MAX_GRAM_COLUMNS = 3000  # for cross-products that are formed only to help
 
 
 @dataclass(frozen=True)
-class _Products:
+class _CrossProducts:
     gram: Gram
     target: np.ndarray
     squares: float
     weight: float
 
     @classmethod
-    def of(cls, level: float, design: Design) -> _Products:
+    def of(cls, level: float, design: Design) -> _CrossProducts:
         weights, y = design.response.weights, design.response.y - design.response.offset - level
         return cls(design.gram(weights), design.scores(weights * y), weights @ y**2, weights.sum())
 
@@ -58,9 +57,9 @@ class Approximation:
     design: Design
     sample: Design  # some of its rows, if they are many
     units: Units
-    family: Family  # the design's; a general one has its constants at typical values
+    family: Family  # the design's, with any constants at typical values
     workspace: Workspace
-    likelihood: Likelihood  # of the workspace
+    likelihood: CompiledLikelihood  # of the workspace
     squares: LeastSquares | None = None
     weights: np.ndarray | None = None  # the frozen ones: predictors x predictors x rows
     information: np.ndarray = field(default_factory=lambda: np.ones(1))  # their mean, a predictor
@@ -78,7 +77,7 @@ class Approximation:
             squares = LeastSquares.of(design)
             units, likelihood = (
                 Units.of_squares(design, squares, design.response.weights.sum()),
-                Likelihood.least_squares(squares.target),
+                CompiledLikelihood.least_squares(squares.target),
             )
             return cls(design, design, units, design.family, squares.workspace, likelihood, squares)
         return cls.without_rows(design).on_rows()
@@ -89,12 +88,12 @@ class Approximation:
         response = held(design).response
         level = np.average(response.y - response.offset, weights=response.weights)
         level *= design.has_intercept
-        sums = over_rows(design, partial(_Products.of, level), added)
+        sums = over_rows(design, partial(_CrossProducts.of, level), added)
         workspace = Workspace.of_gram(design, sums.gram)
         squares = LeastSquares(workspace, sums.target, sums.squares, float(level))
         units, likelihood = (
             Units.of_squares(design, squares, sums.weight),
-            Likelihood.least_squares(sums.target),
+            CompiledLikelihood.least_squares(sums.target),
         )
         return cls(
             design,
@@ -130,13 +129,12 @@ class Approximation:
         null = family.null_predictor(rows.response)
         empty = (
             Workspace.of_gram(design, Gram(none, np.zeros(0))),
-            Likelihood.least_squares(none.ravel()),
+            CompiledLikelihood.least_squares(none.ravel()),
         )
         sample = design if family.couples_rows else thinned(design, SAMPLE_ROWS)
         first = cls(design, sample, Units.of(design, rows, null), family, *empty)
-        first = replace(first, constants=Constants.of(family, rows.response))
-        if not family.is_general:
-            first = replace(first, dispersion_prior=prior_range(rows, null))
+        constants = Constants.of(family, rows.response)
+        first = replace(first, constants=constants, dispersion_prior=prior_range(rows, null))
         return first.with_noise_of(first._null)
 
     def on_rows(self) -> Self:
@@ -165,23 +163,17 @@ class Approximation:
     @property
     def parameters(self) -> np.ndarray:
         """The likelihood's, at the present dispersion."""
-        family = self.family
-        if family.is_general:
-            return family.compiled(self.sample.response.take(slice(1))).observations.parameters
-        parameters = np.ones(PARAMETERS)
-        parameters[FIRST_SHAPE : FIRST_SHAPE + len(family.shape)] = family.shape
-        parameters[dispersion_place(family)] = self.dispersion
+        parameters = self.family.compiled_parameters
+        parameters[dispersion_place(self.family)] = self.dispersion
         return parameters
 
     def with_noise_of(self, eta: np.ndarray) -> Self:
         """Estimate the dispersion or the constants from this predictor of the sample's rows."""
-        sample, family = self.sample, self.family
-        if not isinstance(family, GeneralFamily):
-            return self.with_noise_at(pilot_dispersion(sample, eta, *self.dispersion_prior))
-        weight = self.design.n / sample.n
-        family, constants = at_mode(family, self.constants, sample.response, eta, weight)
-        units = self.units.with_noise(sample, family, 1.0, self._null, eta)
-        return replace(self, family=family, constants=constants, units=units)
+        sample, weight = self.sample, self.design.n / self.sample.n
+        dispersion = pilot_dispersion(sample, eta, *self.dispersion_prior)
+        family, constants = at_mode(self.family, self.constants, sample.response, eta, weight)
+        units = self.units.with_noise(sample, *at_dispersion(family, dispersion), self._null, eta)
+        return replace(self, family=family, dispersion=dispersion, constants=constants, units=units)
 
     def with_noise_at(self, dispersion: float) -> Self:
         shaped, null = at_dispersion(self.family, dispersion), self._null
@@ -205,7 +197,7 @@ class Approximation:
         family, scale = at_dispersion(self.family, self.dispersion)
         if weights is None:
             weights = frozen_weights(family, response, eta, self.least_weight) / scale
-        centring = RiskCentring.at(family, response, eta) if isinstance(family, Cox) else None
+        centring = family.risk_centring(response, eta)
         information = np.einsum("kki->k", weights) / design.n
         frozen = replace(
             self, weights=weights, information=information, is_pilot=pilot, centring=centring
