@@ -11,6 +11,7 @@ from pygamsel.design import Design
 from pygamsel.errors import GAMError, GAMWarning, warn
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
+from pygamsel.fitting.resampling.copies import resampled
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.uncertainty import Draws
 
@@ -54,8 +55,8 @@ def _resample(
 ) -> tuple[np.ndarray, np.ndarray, bool] | None:
     method, design, runtime, number = task
     rng = runtime.rng(_STREAM, number)
-    resampled = design.take(np.sort(rng.integers(design.n, size=design.n)))
-    if design.family.degenerate(resampled.response):
+    sample = resampled(design, rng)
+    if design.family.degenerate(sample.response):
         return None
-    fit = method.fit(resampled, Runtime(int(rng.integers(2**32)), 1, False))
+    fit = method.fit(sample, Runtime(int(rng.integers(2**32)), 1, False))
     return fit.coef, fit.included, fit.converged

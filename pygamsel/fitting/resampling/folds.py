@@ -9,13 +9,31 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.errors import GAMError
+from pygamsel.fitting.resampling.copies import copies_in, deal, observations_of
+
+
+def fold_shares(design: Design, folds: Any, groups: Any, rng: np.random.Generator) -> np.ndarray:
+    """Folds x rows: the share of each row's weight that is in each fold.
+
+    The copies that whole weights count are dealt out singly. Other rows are as in `fold_labels`.
+    """
+    is_random = isinstance(folds, Integral) and int(folds) > 1
+    if not is_random or (observations := _separable(design, groups)) is None:
+        labels = fold_labels(design, folds, groups, rng)
+        return np.asarray(labels == np.arange(labels.max() + 1)[:, None])
+    strata = design.response.y > 0.5 if _is_stratified(design) else np.zeros(design.n, bool)
+    dealt = np.zeros((folds, design.n))
+    for stratum, order in ((strata, 1), (~strata, -1)):  # each fills the other's smaller folds
+        if stratum.any():
+            dealt[:, stratum] = copies_in(deal(observations[stratum], folds, rng))[::order]
+    return np.asarray(dealt[dealt.any(axis=1)] / copies_in(observations))
 
 
 def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generator) -> np.ndarray:
     """Each row's fold, from 0.
 
     `folds` is a count or a code for each of the model's rows, and rows with one code in `groups`
-    stay together. So do copies of one row. Random folds of a binary response are stratified.
+    stay together. So do repeats of one row. Random folds of a binary response are stratified.
     """
     origin = np.arange(design.n) if design.origin is None else design.origin
     if folds is None or isinstance(groups, Integral):
@@ -27,11 +45,11 @@ def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generato
     elif int(folds) < 2:
         raise GAMError(f"folds must be at least 2, not {folds}.")
     else:
-        cluster = _repeats(design, origin) if groups is None else groups[origin]
-        cluster = np.unique(cluster, return_inverse=True)[1]
+        cluster = _repeats(design) if groups is None else groups[origin]
+        cluster = np.unique(origin if cluster is None else cluster, return_inverse=True)[1]
         sizes = np.bincount(cluster)
         order = rng.permutation(len(sizes))
-        if design.family.name in ("binomial", "cox"):
+        if _is_stratified(design):
             share = np.bincount(cluster, design.response.y) / sizes
             order = order[np.argsort(share[order], kind="stable")]
         elif groups is not None:
@@ -64,17 +82,28 @@ def resamples(
     return drawn
 
 
-def _repeats(design: Design, origin: np.ndarray) -> np.ndarray:
-    """One code for the rows that are evidently the same observation, entered more than once.
+def _is_stratified(design: Design) -> bool:
+    return design.family.name in ("binomial", "cox")
+
+
+def _separable(design: Design, groups: Any) -> np.ndarray | None:
+    """The observations in each row, if some rows have several that may go to different folds."""
+    observations = observations_of(design) if groups is None else None
+    return observations if observations is not None and _repeats(design) is None else None
+
+
+def _repeats(design: Design) -> np.ndarray | None:
+    """One code for each observation, if rows that are alike are evidently the same one again.
 
     That is so where most rows have covariates of their own, and those that share them always share
     the response too. A copy among the training rows would reward overfitting.
     """
+    origin = np.arange(design.n) if design.origin is None else design.origin
     fingerprint = design.predictor(np.random.default_rng(0).normal(size=design.size))
     _, first, pattern = np.unique(fingerprint, return_index=True, return_inverse=True)
     y = design.response.y if design.response.time is None else design.response.time
     evident = len(first) >= max(30, len(np.unique(origin)) / 3) and np.all(y[first][pattern] == y)
-    return origin[first][pattern] if evident else origin
+    return origin[first][pattern] if evident else None
 
 
 def fold_average(values: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

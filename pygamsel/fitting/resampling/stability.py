@@ -10,7 +10,8 @@ import numpy as np
 from pygamsel.design import Design
 from pygamsel.errors import GAMError, GAMWarning
 from pygamsel.fitting.method import Method
-from pygamsel.fitting.resampling.folds import fold_labels
+from pygamsel.fitting.resampling.copies import with_shares
+from pygamsel.fitting.resampling.folds import fold_shares
 from pygamsel.fitting.runtime import Runtime
 
 _STREAM = 1_000_033
@@ -52,8 +53,8 @@ def selection_frequencies(
     groups = getattr(method, "groups", None)
     tasks = []
     for pair in range(pairs):
-        labels = fold_labels(design, 2, groups, runtime.rng(_STREAM, pair))
-        tasks += [(method, design, np.flatnonzero(labels == half), candidate, q) for half in (0, 1)]
+        halves = fold_shares(design, 2, groups, runtime.rng(_STREAM, pair))
+        tasks += [(method, design, shares, candidate, q) for shares in halves]
     total = np.zeros(candidate.max() + 1)
     with runtime.meter(len(tasks), "half samples") as tick, warnings.catch_warnings():
         warnings.simplefilter("ignore", GAMWarning)
@@ -64,8 +65,8 @@ def selection_frequencies(
 
 
 def _first_to_enter(task: tuple[Method, Design, np.ndarray, np.ndarray, int]) -> np.ndarray:
-    method, design, rows, candidate, q = task
-    half, out = design.take(rows), np.zeros(candidate.max() + 1, bool)
+    method, design, shares, candidate, q = task
+    half, out = with_shares(design, shares), np.zeros(candidate.max() + 1, bool)
     family, response = half.family, half.response
     if reason := family.degenerate(response):
         raise GAMError(

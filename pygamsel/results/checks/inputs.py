@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from pygamsel.design.weights import row_copies
 from pygamsel.families import Family, Quantile
 from pygamsel.families.core.response import Response
 from pygamsel.families.frequencies import are_frequency_weights
@@ -15,7 +17,7 @@ from pygamsel.families.general.location_scale import LocationScale
 from pygamsel.formula import Factor, Numeric, Values
 from pygamsel.formula.parse.nodes import quote
 from pygamsel.formula.parse.syntax import parse_expression
-from pygamsel.results.checks.auxiliary import AuxiliaryColumns, sample_rows
+from pygamsel.results.checks.auxiliary import AuxiliaryColumns, sample_rows, sample_size
 from pygamsel.results.checks.finding import MAX_NAMED, listed
 from pygamsel.results.inference.residuals import expected, normal_scores
 from pygamsel.results.state.fit import FullFit
@@ -24,11 +26,12 @@ from pygamsel.results.state.solution import total_edf
 MIN_RESIDUAL_DF = 10
 NOISELESS = 1e-4  # residual variance over the response's, below which it is all approximation
 MAX_STANDARD_SCORE = 4.0
+MAX_COPIES = 200_000  # that are all looked at; of more, so many evenly spaced ones
 
 
 @dataclass(frozen=True)
-class Residuals:
-    """The response and its fit on some rows. A prior weight is `precision * frequency`."""
+class CheckedResiduals:
+    """The response and its fit on some rows. Each entry has the weight `precision * frequency`."""
 
     family: Family
     rows: np.ndarray  # positions among the model's
@@ -64,8 +67,8 @@ class Residuals:
 
 
 @dataclass(frozen=True)
-class QuantileResiduals(Residuals):
-    """For a general family. Randomised quantile residuals stand in for the other kinds."""
+class QuantileResiduals(CheckedResiduals):
+    """For a general family. Randomised quantile residuals replace the other kinds."""
 
     response: Response
     eta: np.ndarray
@@ -88,22 +91,41 @@ class QuantileResiduals(Residuals):
 
 
 class CheckInputs:
-    """A fit as the checks see it. Of many rows they see a sample, unless `whole`."""
+    """A fit as the checks see it. Of many rows they see a sample, unless `whole`.
 
-    def __init__(self, fit: FullFit, auxiliary: AuxiliaryColumns, *, whole: bool = False) -> None:
+    With `by_copy` they see a table of counts as its expanded rows: `n` counts the copies, and
+    `rows` names a row once for each. That suits any check that does not compare neighbours.
+    """
+
+    def __init__(
+        self,
+        fit: FullFit,
+        auxiliary: AuxiliaryColumns,
+        *,
+        whole: bool = False,
+        by_copy: bool = False,
+    ) -> None:
         self.fit, self.auxiliary = fit, auxiliary
         self.design, self.frame = fit.compiled.design, fit.compiled.frame
         self.family = fit.estimate.family or self.design.family
         self.response: Response = self.design.response
-        self.n = self.design.n
-        self.rows = np.arange(self.n) if whole else sample_rows(self.n)
         self.edf = total_edf(self.design, fit.estimate)
+        self.copies = np.broadcast_to(1, self.design.n)  # how often each row is seen
+        if by_copy and self.frame.weights is not None:
+            self.copies = row_copies(self.family, self.response)
+        self.n = int(self.copies.sum())
+        if self.n == self.design.n:
+            self.rows = np.arange(self.n) if whole else sample_rows(self.n)
+        else:
+            size = min(self.n, max(self.design.n, MAX_COPIES)) if whole else sample_size(self.n)
+            places = (np.arange(size) + 0.5) * (self.n / size)
+            self.rows = np.searchsorted(self.copies.cumsum(), places, "right")
 
     @cached_property
-    def residuals(self) -> Residuals:
+    def residuals(self) -> CheckedResiduals:
         return self.residuals_on(self.rows)
 
-    def residuals_on(self, rows: np.ndarray) -> Residuals:
+    def residuals_on(self, rows: np.ndarray) -> CheckedResiduals:
         response = self.response
         if self.fit.compiled.lags is not None:
             response = self.fit.independent_response(self.fit.eta)
@@ -112,15 +134,15 @@ class CheckInputs:
         else:
             eta = self.design.take(rows).predictor(self.fit.estimate.coef)
             mean = self.family.mean(eta + response.offset[rows])
-        weights = response.weights[rows]
+        weights = response.weights[rows] / self.copies[rows]
         if response.trials is not None:
             precision = response.trials[rows]
         else:
             precision = np.ones(len(rows)) if self.has_frequency_weights else weights
         fields = self.family, rows, response.y[rows], mean, precision, weights / precision
         if not self.family.is_general:
-            return Residuals(*fields)
-        eta = self.fit.eta.reshape(-1, self.n)[:, rows].ravel()
+            return CheckedResiduals(*fields)
+        eta = self.fit.eta.reshape(-1, self.design.n)[:, rows].ravel()
         return QuantileResiduals(*fields, response.take(rows), eta)
 
     @cached_property
@@ -180,7 +202,7 @@ class CheckInputs:
     @cached_property
     def matrix(self) -> np.ndarray:
         """`numbers` on the sample, one in each row."""
-        rows = self.rows if len(self.rows) < self.n else slice(None)
+        rows = slice(None) if len(self.rows) == self.n == self.design.n else self.rows
         return np.array([x[rows] for x in self.numbers.values()]).reshape(-1, len(self.rows))
 
     @cached_property
@@ -199,6 +221,7 @@ class CheckInputs:
 
     def name_rows(self, rows: np.ndarray) -> str:
         """The first few of these rows, by the user's labels."""
+        rows = pd.unique(rows)
         labels = self.frame.table.index[rows[:MAX_NAMED]].tolist()
         shown = [repr(x) if isinstance(x, str) else str(x) for x in labels]
         return f"{'row' if len(rows) == 1 else 'rows'} {listed(shown, len(rows))}"

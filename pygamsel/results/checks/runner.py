@@ -15,7 +15,7 @@ from pygamsel.results.checks.data.leverage import check_leverage
 from pygamsel.results.checks.data.separation import check_separation
 from pygamsel.results.checks.data.weights import check_weights
 from pygamsel.results.checks.distribution.counts import check_counts
-from pygamsel.results.checks.distribution.general import check_general_law
+from pygamsel.results.checks.distribution.general import check_general_distribution
 from pygamsel.results.checks.distribution.shape import check_shape
 from pygamsel.results.checks.distribution.spread import check_spread
 from pygamsel.results.checks.finding import Finding, Severity
@@ -28,13 +28,13 @@ Check = Callable[[CheckInputs], Iterator[Finding]]
 
 # By what they look at. A check yields nothing where it does not apply. Faults in the data come
 # first, since mending them may end the others.
-CHEAP: dict[str, Check] = {
-    "weights": check_weights,
+WEIGHTS: dict[str, Check] = {"weights": check_weights}
+CHEAP: dict[str, Check] = {  # these see each copy of a row
     "leverage": check_leverage,
     "separation": check_separation,
     "counts": check_counts,
     "shape of the errors": check_shape,
-    "distribution": check_general_law,
+    "distribution": check_general_distribution,
     "unequal spread": check_spread,
 }
 DEPENDENCE: dict[str, Check] = {"dependence": check_dependence}
@@ -57,7 +57,7 @@ class Checks:
         """Run the cheap checks, warn, and return the fit with a note on each violation."""
         inputs = CheckInputs(fit, self.auxiliary)
         dependence = _findings(DEPENDENCE, inputs)
-        findings = [*_findings(CHEAP, inputs), *dependence]
+        findings = [*_cheap_findings(inputs, whole=False), *dependence]
         if not quiet:
             _warn(findings)
         notes = [
@@ -74,7 +74,7 @@ class Checks:
         dependence = self.dependence
         if not self.were_run:
             dependence = _findings(DEPENDENCE, CheckInputs(fit, self.auxiliary))
-        findings = [*_findings(CHEAP, inputs), *dependence, *_findings(COSTLY, inputs)]
+        findings = [*_cheap_findings(inputs, whole=True), *dependence, *_findings(COSTLY, inputs)]
         columns = {
             "statistic": np.array([x.statistic for x in findings], float),
             "passed": np.array([x.severity < Severity.SERIOUS for x in findings], bool),
@@ -83,6 +83,13 @@ class Checks:
             "advice": [x.advice for x in findings],
         }
         return pd.DataFrame(columns, pd.Index([x.assumption for x in findings], name="assumption"))
+
+
+def _cheap_findings(inputs: CheckInputs, *, whole: bool) -> tuple[Finding, ...]:
+    copies = inputs
+    if inputs.has_frequency_weights:
+        copies = CheckInputs(inputs.fit, inputs.auxiliary, whole=whole, by_copy=True)
+    return *_findings(WEIGHTS, inputs), *_findings(CHEAP, copies)
 
 
 def _findings(checks: dict[str, Check], inputs: CheckInputs) -> tuple[Finding, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pygamsel.design.weights import row_copies
 from pygamsel.numerics.ridge import Ridge
 from pygamsel.results.checks.finding import Finding, grade
 from pygamsel.results.checks.inputs import CheckInputs
@@ -26,7 +27,8 @@ def check_influence(inputs: CheckInputs) -> Iterator[Finding]:
         score, information = inputs.family.working(inputs.response, inputs.fit.eta)
         squares = (score**2 / information)[: inputs.n] / residuals.frequency
     # Overdispersion has a check of its own.
-    dispersion = squares.sum() / (inputs.n - inputs.edf)
+    copies = row_copies(inputs.family, inputs.response)
+    dispersion = copies @ squares / (copies.sum() - inputs.edf)
     dispersion = dispersion if inputs.family.has_scale else max(dispersion, 1)
     if inputs.is_binary:
         dispersion = 1

@@ -114,11 +114,11 @@ def _one_sided_levels(inputs: CheckInputs) -> Iterator[tuple[float, str, str]]:
         sides = {f"no cases of {x!r}": y == k for k, x in enumerate(family.classes)}
     tries = sum(len(levels) for _, levels in factors.values())
     for name, (codes, levels) in factors.items():
-        counts = np.bincount(codes, minlength=len(levels))
+        counts = np.bincount(codes, inputs.copies, len(levels)).astype(np.int64)
         for words, breaks_the_rule in sides.items():
-            exceptions = np.bincount(codes, breaks_the_rule, len(levels))
+            exceptions = np.bincount(codes, breaks_the_rule * inputs.copies, len(levels))
             for k in np.flatnonzero((exceptions == 0) & (counts > 0)):
-                chance = tries * (1 - exceptions.sum() / len(y)) ** counts[k]
+                chance = tries * (1 - exceptions.sum() / inputs.n) ** counts[k]
                 level = f"{levels[k]:g}" if isinstance(levels[k], float) else repr(levels[k])
                 rows = f"{counts[k]:,} {'row' if counts[k] == 1 else 'rows'}"
                 yield chance, f"{words} where {name!r} is {level} ({rows})", name

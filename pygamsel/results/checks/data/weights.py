@@ -6,24 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pygamsel.design.weights import are_whole, overcounting
 from pygamsel.formula import Factor
 from pygamsel.results.checks.finding import Finding, Severity, grade, times
 from pygamsel.results.checks.inputs import CheckInputs
 
 SLIGHT, SERIOUS = 1.2, 1.5  # the factor by which the evidence is too strong or too weak
 # Whole numbers are taken for frequencies, unless their mean is this high and no row has a twin.
+# A continuous response does not recur by chance, so there any mean is high enough.
 SLIGHT_WHOLE, SERIOUS_WHOLE = 3.0, 8.0
 MOSTLY_DISTINCT = 0.9
-
-
-def overcounting(weights: np.ndarray) -> float:
-    """The weights' sum over Kish's effective number of rows. Dividing by it makes it 1."""
-    largest = weights.max()
-    return float(largest * ((weights / largest) ** 2).sum() / (weights / largest).sum())
-
-
-def are_whole(weights: np.ndarray) -> bool:
-    return bool((np.abs(weights - np.rint(weights)) <= 1e-8 * weights).all())
 
 
 def check_weights(inputs: CheckInputs) -> Iterator[Finding]:
@@ -33,13 +25,13 @@ def check_weights(inputs: CheckInputs) -> Iterator[Finding]:
     factor = overcounting(weights)
     total = f"{weights.sum():,.0f}" if weights.sum() >= 10 else f"{weights.sum():.2g}"
     problem = f"The weights count as copies of their rows, so {inputs.n:,} rows act as {total}."
+    severity = grade(max(factor, 1 / factor), SLIGHT, SERIOUS)
     if are_whole(weights):
-        severity = grade(weights.mean(), SLIGHT_WHOLE, SERIOUS_WHOLE)
+        if inputs.family.is_discrete or inputs.family.couples_rows:
+            severity = grade(weights.mean(), SLIGHT_WHOLE, SERIOUS_WHOLE)
         problem += " They do not look like frequencies: hardly any rows share their covariates."
         if severity and _is_a_table(inputs):
             severity = Severity.NONE
-    else:
-        severity = grade(max(factor, 1 / factor), SLIGHT, SERIOUS)
     strength = f"{times(factor)} too strong" if factor > 1 else f"{times(1 / factor)} too weak"
     remedy = (
         f"For survey or importance weights w that makes the evidence {strength}: pass"

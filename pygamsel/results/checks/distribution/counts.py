@@ -9,7 +9,7 @@ from scipy.special import digamma
 
 from pygamsel.families import NegativeBinomial
 from pygamsel.results.checks.finding import MIN_Z, Finding, Severity, grade, times
-from pygamsel.results.checks.inputs import MIN_RESIDUAL_DF, CheckInputs, Residuals
+from pygamsel.results.checks.inputs import MIN_RESIDUAL_DF, CheckedResiduals, CheckInputs
 from pygamsel.results.checks.options import family_option
 
 SLIGHT_DISPERSION, SERIOUS_DISPERSION, UNDERDISPERSION = 1.15, 1.5, 0.5
@@ -110,7 +110,7 @@ def _zeros_z(inputs: CheckInputs, chance: np.ndarray, shares: np.ndarray) -> flo
     return float(surplus.sum() / np.sqrt(variance + shares.max() ** 2))
 
 
-def _chance_of_zero(residuals: Residuals) -> np.ndarray:
+def _chance_of_zero(residuals: CheckedResiduals) -> np.ndarray:
     family, mean = residuals.family, residuals.mean
     if family.name == "binomial":
         return np.asarray((1 - mean) ** residuals.precision)

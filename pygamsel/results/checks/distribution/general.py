@@ -1,4 +1,4 @@
-"""Whether a general family's law suits the response, from its quantile residuals."""
+"""Whether a general family's distribution suits the response, from its quantile residuals."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _WIDER = {
 }
 
 
-def check_general_law(inputs: CheckInputs) -> Iterator[Finding]:
+def check_general_distribution(inputs: CheckInputs) -> Iterator[Finding]:
     family = inputs.family
     if not family.is_general or isinstance(family, Categorical) or not inputs.has_noise:
         return
@@ -62,7 +62,8 @@ def _zeros(inputs: CheckInputs) -> Finding:
     chance = inputs.family.tail_bounds(replace(response, y=0 * response.y), inputs.fit.eta, 1.0)[1]
     shares = response.weights / response.weights.sum()
     observed, expected = float(shares @ (response.y == 0)), float(shares @ chance)
-    z = (observed - expected) / np.sqrt(shares**2 @ (chance * (1 - chance)) + shares.max() ** 2)
+    each = shares / inputs.copies
+    z = (observed - expected) / np.sqrt((shares * each) @ (chance * (1 - chance)) + each.max() ** 2)
     return Finding(
         "excess zeros",
         "share of zeros, less the share expected",

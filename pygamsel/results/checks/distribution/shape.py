@@ -10,7 +10,7 @@ from scipy.special import chdtr, chdtri, ndtri
 from pygamsel.results.checks.distribution.remedies import for_amounts, for_skew, for_tails
 from pygamsel.results.checks.far_values import QUANTILES, FarValues, far_values
 from pygamsel.results.checks.finding import MIN_Z, SIGNIFICANCE, Finding, Severity, grade, times
-from pygamsel.results.checks.inputs import CheckInputs, Residuals
+from pygamsel.results.checks.inputs import CheckedResiduals, CheckInputs
 
 TAILS = "heavy tails and outliers"
 BULK = 0.8  # the share of the residuals from which the robust variance is taken
@@ -154,13 +154,15 @@ def _dominant(values: np.ndarray, sample: np.ndarray) -> FarValues | None:
     return found if found and found.dominates and len(found.rows) <= FEW_ROWS else None
 
 
-def _beyond_chance(inputs: CheckInputs, residuals: Residuals, scores: np.ndarray) -> np.ndarray:
+def _beyond_chance(
+    inputs: CheckInputs, residuals: CheckedResiduals, scores: np.ndarray
+) -> np.ndarray:
     """The rows whose standard scores pass Bonferroni's bound, the furthest first."""
     found = np.flatnonzero(np.abs(scores) > -ndtri(SIGNIFICANCE / 2 / inputs.n))
     return np.asarray(residuals.rows[found[np.argsort(-np.abs(scores[found]))]])
 
 
-def _with_extremes(inputs: CheckInputs) -> tuple[Residuals, np.ndarray]:
+def _with_extremes(inputs: CheckInputs) -> tuple[CheckedResiduals, np.ndarray]:
     """Residuals that miss no extreme response, and the share of all rows that each stands for."""
     sample, n = inputs.residuals, inputs.n
     if len(sample.rows) == n:
@@ -171,10 +173,10 @@ def _with_extremes(inputs: CheckInputs) -> tuple[Residuals, np.ndarray]:
         return sample, np.full(len(sample.rows), 1 / len(sample.rows))
     extremes = inputs.residuals_on(np.flatnonzero((y < low) | (y > high)))
     ordinary = (sample.y >= low) & (sample.y <= high)
-    count = len(extremes.rows)
-    shares = np.repeat([(n - count) / ordinary.sum(), 1], [ordinary.sum(), count]) / n
+    copies = inputs.copies[extremes.rows]
+    shares = np.r_[np.full(ordinary.sum(), (n - copies.sum()) / ordinary.sum()), copies] / n
     joined = (
         np.concatenate([getattr(sample, name)[ordinary], getattr(extremes, name)])
         for name in ("rows", "y", "mean", "precision", "frequency")
     )
-    return Residuals(sample.family, *joined), shares
+    return CheckedResiduals(sample.family, *joined), shares

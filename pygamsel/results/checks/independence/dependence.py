@@ -12,7 +12,7 @@ from pygamsel.formula.parse.syntax import parse_expression
 from pygamsel.results.checks.finding import MIN_Z, Finding, Severity, grade
 from pygamsel.results.checks.independence.groups import centred_within, check_groups
 from pygamsel.results.checks.independence.order import clocks, is_sorted_by_response
-from pygamsel.results.checks.inputs import CheckInputs, Residuals
+from pygamsel.results.checks.inputs import CheckedResiduals, CheckInputs
 from pygamsel.results.checks.options import method_for_ar1
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.rows import codes
@@ -64,7 +64,7 @@ def _random_groups(inputs: CheckInputs) -> dict[str, np.ndarray]:
     return {group: codes(inputs.frame.values, group) for group in groups}
 
 
-def _scores(inputs: CheckInputs, residuals: Residuals) -> np.ndarray:
+def _scores(inputs: CheckInputs, residuals: CheckedResiduals) -> np.ndarray:
     """Without what a method's shrinkage has left of the random intercepts."""
     scores = residuals.scores
     for group in _random_groups(inputs).values():

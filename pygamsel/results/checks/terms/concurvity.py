@@ -25,7 +25,7 @@ def concurvity(fit: FullFit, full: bool, among: list[int] | None = None) -> pd.D
     if len(predictors := np.unique(owners[present])) > 1:  # only those of one are rivals
         groups = ([t for t in present if owners[t] == k] for k in predictors)
         return pd.concat([concurvity(fit, full, group) for group in groups])
-    products = _Products.of(fit, present)
+    products = _TermProducts.of(fit, present)
     if full:
         rows = [products.measures(t, [-1, *(o for o in present if o != t)]) for t in present]
         index = pd.Index([terms[t].label for t in present], name="term")
@@ -38,7 +38,7 @@ def concurvity(fit: FullFit, full: bool, among: list[int] | None = None) -> pd.D
 
 
 @dataclass(frozen=True)
-class _Products:
+class _TermProducts:
     """X'WX in term space. The largest random effect, the tail, stays a diagonal."""
 
     head: np.ndarray
@@ -49,7 +49,7 @@ class _Products:
     coef: dict[int, np.ndarray]
 
     @classmethod
-    def of(cls, fit: FullFit, present: list[int]) -> _Products:
+    def of(cls, fit: FullFit, present: list[int]) -> _TermProducts:
         structure, design = fit.structure, fit.compiled.design
         indexes = [t for t in present if structure.terms[t].transform is None]
         tail = max(indexes, key=lambda t: structure.terms[t].size, default=None)

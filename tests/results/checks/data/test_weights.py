@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
@@ -48,3 +49,42 @@ def test_an_exposure_or_a_precision_may_be_any_number(checked, data, rng):
 
 def test_survey_weights_are_no_precisions(checked, data, rng):
     assert "survey weights" in checked("y ~ s(x)", data, weights=rng.lognormal(3, 1, 400))[1]
+
+
+def test_small_whole_weights_on_distinct_continuous_responses_warn(checked, data, rng):
+    mean = expit(data.x - 1)
+    data["p"], data["w"] = rng.beta(20 * mean, 20 * (1 - mean)), rng.integers(2, 8, 400)
+    assert "do not look like frequencies" in checked("p ~ x", data, "beta", weights="w")[1]
+    table = data.round({"x": 1, "p": 1}).query("p > 0").value_counts(["x", "p"]).reset_index()
+    assert checked("p ~ x", table, "beta", weights="count")[0].check().passed["weights"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "failed"),
+    [
+        ("wide ~ x", "poisson", "overdispersion"),
+        ("inflated ~ x", "poisson", "excess zeros"),
+        ("inflated ~ x", "zero_inflated_poisson", None),
+        ("event ~ C(x)", "binomial", "separation"),
+    ],
+)
+def test_a_table_is_checked_as_its_expanded_rows(checked, rng, formula, family, failed):
+    x, name = rng.integers(0, 4, 3000), formula.split()[0]
+    responses = {
+        "wide": rng.negative_binomial(2, 2 / (2 + np.exp(1 + x / 5))),
+        "inflated": rng.poisson(np.exp(1 + x / 5)) * (rng.random(3000) < 0.8),
+        "event": rng.binomial(1, 0.3, 3000) * (x > 0),
+    }
+    counts = (
+        pd.DataFrame({"x": x, name: responses[name]}).value_counts().sample(frac=1, random_state=0)
+    )
+    table = counts.reset_index()
+    rows = table.loc[table.index.repeat(table.pop("count"))]
+    counted = checked(formula, table, family, weights=counts.to_numpy())[0].check()
+    expanded = checked(formula, rows, family)[0].check()
+    shared = counted.index.difference(["weights", "serial correlation", "influence"])
+    assert counted.severity[shared].equals(expanded.severity[shared])
+    assert_allclose(counted.statistic[shared], expanded.statistic[shared], rtol=1e-3)
+    assert counted.passed[shared].all() if failed is None else not counted.passed[failed]
+    if failed == "overdispersion":
+        assert_allclose(counted.statistic["influence"], expanded.statistic["influence"], rtol=1e-3)
