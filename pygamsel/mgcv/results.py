@@ -14,8 +14,10 @@ from pygamsel.design.correlation import whiten
 from pygamsel.errors import GAMError, unknown, warn
 from pygamsel.fitting.uncertainty import Uncertainty
 from pygamsel.mgcv.method import Mgcv
-from pygamsel.mgcv.prediction import Predictor, chosen_terms
+from pygamsel.mgcv.prediction import excluded_terms, predict
 from pygamsel.results import GAMResults
+from pygamsel.results.inference.exclusion import without_terms
+from pygamsel.results.inference.new_rows import PredictedRows
 from pygamsel.results.state.fit import with_rows
 
 _TYPES = {"mean": "response", "linear": "link", "terms": "terms"}
@@ -81,10 +83,11 @@ class Results(GAMResults):
         for name in (x for x in others if x.replace(".", "_") not in _WITHOUT_EFFECT):
             raise unknown("argument", name, ["newdata", "type", "se_fit", "terms", "exclude"])
         fit, newdata = self._fit, data if newdata is None else newdata
-        predictor = Predictor(fit, newdata, chosen_terms(fit.structure, terms, exclude))
+        kept = without_terms(fit, excluded_terms(fit.structure, terms, exclude))
+        rows = PredictedRows.of(fit, kept, newdata, offset=0)
         uncertainty = self._unconditional if unconditional else fit.uncertainty
-        value, errors = predictor.of(
-            _TYPES[which] if which else type, uncertainty if se_fit else None
+        value, errors = predict(
+            rows, _TYPES[which] if which else type, uncertainty if se_fit else None
         )
         return value if errors is None else {"fit": value, "se_fit": errors}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,20 +11,28 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError
+from pygamsel.families import Multinomial
 from pygamsel.results.inference.bands import sum_bands
 from pygamsel.results.inference.exclusion import Names, without
-from pygamsel.results.inference.new_rows import offset_of, rows_of, weights_of
-from pygamsel.results.inference.observations import observation_limits
-from pygamsel.results.inference.predict import check_which, general_choices
-from pygamsel.results.state.fit import Fit, mean_at, not_given
-from pygamsel.results.state.term_sum import TermSum, predictors_at
+from pygamsel.results.inference.new_rows import PredictedRows, weights_of
+from pygamsel.results.inference.observations import limits_from_draws, limits_given_constants
+from pygamsel.results.inference.quantity import Quantity
+from pygamsel.results.state.coefficients import check_alpha
+from pygamsel.results.state.fit import Fit, not_given
+from pygamsel.results.state.term_sum import TermSum
+
+_COLUMNS = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
 
 
 class Prediction:
     """Predictions with their uncertainty, as `GAMResults.get_prediction` returns them.
 
     Limits are found for the linear predictor and taken through the link; the standard error of a
-    mean is by the delta method.
+    mean is by the delta method. What depends on several predictors, or on a family's constants,
+    gets both from joint draws.
+
+    For classes or several predictors, each array has a further axis after that of the rows, and
+    `summary_frame` has a group of columns for each.
 
     Examples
     --------
@@ -37,36 +46,27 @@ class Prediction:
     def __init__(
         self, fit: Fit, data: Any, which: str, offset: Any, weights: Any, exclude: Names
     ) -> None:
-        check_which(which, ("mean", "linear", *general_choices(fit)))
+        self._quantity = Quantity(without(fit, exclude), which)
         if fit.uncertainty is None:
             raise not_given(fit, "get_prediction(), unlike predict(),", "standard errors")
-        kept = without(fit, exclude)
-        table, values = rows_of(fit, data, kept.structure)
+        rows = PredictedRows.of(fit, self._quantity.fit, data, offset)
         # Bands come later, by when the user may have changed the data that `values` views.
-        self._values = values if data is None else deepcopy(values)
-        self._fit, self._uncertainty, self._index = kept, fit.uncertainty, table.index
-        self._which = which
-        self._link = fit.structure.family.link_function if which == "mean" else None
-        self._offset = offset_of(fit, table, data is None, offset)
-        self._weights = weights_of(table, weights)
-        self._value = predictors_at(kept.structure, self._values, fit.solution.coef, len(table))
-        self._value[np.isnan(self._offset)] = np.nan
+        self._rows = rows if data is None else replace(rows, values=deepcopy(rows.values))
+        self._uncertainty, self._weights = fit.uncertainty, weights_of(rows.table, weights)
         self._bands: dict[float, np.ndarray] = {}
 
     @cached_property
     def predicted_mean(self) -> np.ndarray:
         """What `predict` gives."""
-        eta = self._value + self._offset
-        return mean_at(self._fit, self._values, eta) if self._link else eta
+        return self._by_row(self._quantity.predicted(self._rows).copy())
 
     @property
     def se_mean(self) -> np.ndarray:
         """The standard error, or posterior standard deviation, of each prediction."""
-        error = self._bands_at(next(iter(self._bands), 0.05))[0]
-        return error * (np.abs(self._link.slope(self._value + self._offset)) if self._link else 1)
+        return self._by_row(self._bands_at(next(iter(self._bands), 0.05))[0].copy())
 
     def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> np.ndarray:
-        """Lower and upper limits, a row for each prediction.
+        """Lower and upper limits, on the last axis, for each prediction.
 
         Parameters
         ----------
@@ -75,16 +75,18 @@ class Prediction:
         obs : bool
             Bound a new response, in place of its mean.
         """
-        error, *limits = self._bands_at(alpha)
+        check_alpha(alpha)
         if not obs:
-            return np.sort(self._on_scale(np.array(limits)).T)  # a link may decrease
+            return self._by_row(np.sort(self._bands_at(alpha)[1:], axis=0))  # a link may decrease
         if not self._has_observations:
             raise GAMError(
-                'Limits for a new response need which="mean", and a family with a distribution,'
-                " which the quasi-Poisson and quasi-binomial lack."
+                'Limits for a new response need which="mean", an ordered response, and a family'
+                " with a distribution, which the quasi-Poisson and quasi-binomial lack."
             )
-        eta = self._value + self._offset
-        return observation_limits(self._fit, self._values, eta, error, self._weights, alpha).T
+        if self._quantity.family.is_general:
+            return limits_from_draws(self._rows, self._quantity.draws, self._weights, alpha).T
+        error = self._predictor_bands(alpha)[0, 0]
+        return limits_given_constants(self._rows, error, self._weights, alpha).T
 
     def summary_frame(self, alpha: float = 0.05, *, obs: bool = True) -> pd.DataFrame:
         """Columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
@@ -97,26 +99,59 @@ class Prediction:
             Add `obs_ci_lower` and `obs_ci_upper` for a new response, where there is one. Except
             for least squares they are simulated, which takes time on many rows.
         """
-        lower, upper = self.conf_int(alpha).T
-        mean, error = self.predicted_mean, self.se_mean
-        columns = {"mean": mean, "mean_se": error, "mean_ci_lower": lower, "mean_ci_upper": upper}
+        limits, index, names = self.conf_int(alpha), self._rows.table.index, self._quantity.names
+        table = np.concatenate([np.stack([self.predicted_mean, self.se_mean], -1), limits], -1)
+        if names:
+            columns = pd.MultiIndex.from_product([names, _COLUMNS])
+            return pd.DataFrame(table.reshape(len(index), len(columns)), index, columns)
+        frame = pd.DataFrame(table, index, _COLUMNS)
         if obs and self._has_observations:
-            columns["obs_ci_lower"], columns["obs_ci_upper"] = self.conf_int(alpha, obs=True).T
-        return pd.DataFrame(columns, self._index)
+            frame["obs_ci_lower"], frame["obs_ci_upper"] = self.conf_int(alpha, obs=True).T
+        return frame
 
     @property
     def _has_observations(self) -> bool:
-        family = self._fit.structure.family
-        return family.can_simulate and (self._link is not None or family.link == "identity")
+        family = self._quantity.family
+        is_mean = self._quantity.which == "mean" or (
+            family.link == "identity" and not family.is_general
+        )
+        return is_mean and family.can_simulate and not isinstance(family, Multinomial)
 
-    def _on_scale(self, value: np.ndarray) -> np.ndarray:
-        eta = value + self._offset
-        return self._fit.structure.family.mean(eta) if self._link else eta
+    def _by_row(self, values: np.ndarray) -> np.ndarray:
+        """From last axes of outputs and rows, to first ones of rows and, if several, outputs."""
+        return values.T if self._quantity.names else values[..., 0, :].T
 
     def _bands_at(self, alpha: float) -> np.ndarray:
+        """Standard errors and both limits, each outputs x rows."""
+        if self._quantity.follows_one_predictor:
+            return self._through_link(*self._predictor_bands(alpha))
         if alpha not in self._bands:
-            total = TermSum.everything(self._fit.structure)
-            self._bands[alpha] = sum_bands(
-                total, self._values, self._value, self._uncertainty, alpha
-            )
+            self._bands[alpha] = self._from_draws(alpha)
         return self._bands[alpha]
+
+    def _predictor_bands(self, alpha: float) -> np.ndarray:
+        """The same of the predictors, without their offsets."""
+        if alpha not in self._bands:
+            rows, totals = self._rows, TermSum.predictors(self._rows.fit.structure)
+            bands = [
+                sum_bands(total, rows.values, value, self._uncertainty, alpha)
+                for total, value in zip(totals, rows.eta - rows.offset, strict=True)
+            ]
+            self._bands[alpha] = np.stack(bands, axis=1)
+        return self._bands[alpha]
+
+    def _through_link(self, error: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        quantity, rows = self._quantity, self._rows
+        limits = [quantity.value(x + rows.offset) for x in (lower, upper)]
+        # A value that is missing from another predictor does no harm.
+        error = np.nansum(np.abs(quantity.slopes(rows.eta)) * error[:, None], axis=0)
+        return np.array([np.where(np.isnan(limits[0]), np.nan, error), *limits])
+
+    def _from_draws(self, alpha: float) -> np.ndarray:
+        quantity, rows = self._quantity, self._rows
+        out = np.empty((3, quantity.width, len(rows)))
+        for chunk, eta in quantity.draws.predictors(rows.values, rows.eta, quantity.width):
+            draws = quantity.drawn(eta)
+            out[0, :, chunk] = draws.std(axis=2, ddof=1)
+            out[1:, :, chunk] = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=2)
+        return out

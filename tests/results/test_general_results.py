@@ -162,7 +162,7 @@ def test_terms_are_found_by_label_or_by_name():
         _ = fitted("ordered", "reml").resid_pearson
 
 
-LAWS = {
+DISTRIBUTIONS = {
     "poisson": lambda fit, mean: stats.poisson(mean),
     "nb": lambda fit, mean: stats.nbinom(fit.family.theta, 1 / (1 + mean / fit.family.theta)),
     "gamma": lambda fit, mean: stats.gamma(1 / fit.scale, scale=mean * fit.scale),
@@ -170,15 +170,15 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize("family", LAWS)
+@pytest.mark.parametrize("family", DISTRIBUTIONS)
 def test_quantiles_and_quantile_residuals_of_classical_families(family):
     data = rows("inflated", 300).eval("y = y + 1")
     fit = gam("y ~ x + z", data, family, check=False)
-    law = LAWS[family](fit, fit.fittedvalues)
-    assert_allclose(fit.predict_quantiles(data, [0.05, 0.8]).T, law.ppf([[0.05], [0.8]]))
+    distribution = DISTRIBUTIONS[family](fit, fit.fittedvalues)
+    assert_allclose(fit.predict_quantiles(data, [0.05, 0.8]).T, distribution.ppf([[0.05], [0.8]]))
     reached = stats.norm.cdf(fit.resid_quantile)
-    assert (law.cdf(data.y - 1e-9) - 1e-9 <= reached).all()
-    assert (reached <= law.cdf(data.y) + 1e-9).all()
+    assert (distribution.cdf(data.y - 1e-9) - 1e-9 <= reached).all()
+    assert (reached <= distribution.cdf(data.y) + 1e-9).all()
 
 
 @pytest.mark.parametrize("level", [0.3, 3, 300])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pygamsel.design.design import MAX_ENTRIES
 from pygamsel.errors import GAMError
-from pygamsel.fitting.uncertainty import Draws, Uncertainty
+from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
 from pygamsel.formula import Values
 from pygamsel.results.inference.simultaneous import Chunks, widen
 from pygamsel.results.state.coefficients import check_alpha
@@ -28,6 +28,21 @@ def sum_bands(
     """`limits` of the sum, whose estimate in the rows `values` is `value`."""
     chunks = partial(total.matrices, values, len(value))
     return limits(chunks, value, marginal(uncertainty, total.picked), alpha, simultaneous)
+
+
+def delta_errors(
+    sums: Sequence[TermSum], values: Mapping[str, Values], slopes: np.ndarray, normal: Normal
+) -> np.ndarray:
+    """Standard errors of functions of the sums, from their `slopes`: sums x outputs x rows."""
+    errors, n = np.empty(slopes.shape[1:]), slopes.shape[2]
+    everything = TermSum(tuple(term for x in sums for term in x.terms), ())
+    for rows, chunk in everything.chunks(values, n, normal.root.shape[1] * (len(sums) + 1)):
+        count = len(range(n)[rows])
+        roots = [x.columns(chunk, count) @ normal.root[x.picked] for x in sums]
+        for error, own in zip(errors, slopes[..., rows].transpose(1, 0, 2), strict=True):
+            total = sum(x[:, None] * root for x, root in zip(own, roots, strict=True) if x.any())
+            error[rows] = np.linalg.norm(total + np.zeros((count, 1)), axis=1)
+    return errors
 
 
 def marginal(uncertainty: Uncertainty, picked: np.ndarray) -> Uncertainty:

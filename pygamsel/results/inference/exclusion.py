@@ -18,8 +18,14 @@ def without(fit: Fit, exclude: Names) -> Fit:
     if exclude is None:
         return fit
     structure = fit.structure
-    excluded = named_terms(exclude, term_labels(structure), _aliases(structure), structure)
-    return replace(fit.compact(), structure=replace(structure, excluded=excluded))
+    labels, aliases = term_labels(structure), _aliases(structure)
+    return without_terms(fit, named_terms(exclude, labels, aliases, structure))
+
+
+def without_terms(fit: Fit, excluded: frozenset[int]) -> Fit:
+    """The same, given their positions."""
+    structure = replace(fit.structure, excluded=excluded)
+    return replace(fit.compact(), structure=structure) if excluded else fit
 
 
 def term_labels(structure: Structure) -> dict[str, tuple[int, ...]]:

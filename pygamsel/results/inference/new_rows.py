@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,32 @@ from pygamsel.formula.expand.pairs import is_pair
 from pygamsel.formula.rows import read_argument
 from pygamsel.results.state.fit import Fit, with_rows
 from pygamsel.results.state.structure import Structure
+from pygamsel.results.state.term_sum import TermSum
 from pygamsel.terms import Term
 from pygamsel.terms.rows import floats
+
+
+@dataclass(frozen=True)
+class PredictedRows:
+    """Some rows with their estimated predictors, from which every kind of prediction starts."""
+
+    fit: Fit  # without the excluded terms
+    table: Table
+    values: Mapping[str, Values]
+    offset: np.ndarray  # predictors x rows
+    eta: np.ndarray  # the same, with the offset
+
+    @classmethod
+    def of(cls, fit: Fit, kept: Fit, data: Any, offset: Any) -> PredictedRows:
+        """`kept` is `fit` without the excluded terms."""
+        structure, coef = kept.structure, fit.solution.coef
+        table, values = rows_of(fit, data, structure)
+        offset = structure.split(offset_of(fit, table, data is None, offset))
+        sums = [x.value(values, coef, len(table)) for x in TermSum.predictors(structure)]
+        return cls(kept, table, values, offset, offset + sums)
+
+    def __len__(self) -> int:
+        return len(self.table)
 
 
 def table_of(fit: Fit, data: Any) -> Table:

@@ -1,108 +1,113 @@
-"""Intervals for new responses."""
+"""New responses: their draws, and their limits."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.uncertainty import Draws, Normal
-from pygamsel.formula import Factor, Values
-from pygamsel.results.state.fit import Fit
+from pygamsel.formula import Factor
+from pygamsel.results.inference.new_rows import PredictedRows
 from pygamsel.results.state.joint_draws import JointDraws
-from pygamsel.results.state.term_sum import CHUNK_ENTRIES, TermSum
+from pygamsel.results.state.term_sum import CHUNK_ENTRIES
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.rows import codes, floats
 
 SIMULATIONS, MAX_SIMULATIONS = 2000, 100_000
 
 
-def observation_limits(
-    fit: Fit,
-    values: Mapping[str, Values],
-    eta: np.ndarray,
-    error: np.ndarray,
-    weights: np.ndarray,
-    alpha: float,
+def limits_given_constants(
+    rows: PredictedRows, error: np.ndarray, weights: np.ndarray, alpha: float
 ) -> np.ndarray:
-    """Lower and upper limits, given the linear predictor and its standard error."""
+    """Lower and upper limits, from one predictor's standard error and the estimated scale."""
+    fit, (eta,), (unseen,) = rows.fit, rows.eta, unseen_variances(rows)
     family, uncertainty = fit.structure.family, fit.uncertainty
-    unseen = unseen_variance(fit, values, len(eta))
     if family.is_least_squares:
         df = uncertainty.df if isinstance(uncertainty, Normal) else np.inf
         quantile = ndtri(1 - alpha / 2) if np.isinf(df) else stdtrit(df, 1 - alpha / 2)
         half = quantile * np.sqrt(error**2 + unseen + fit.solution.scale / weights)
         return np.array([eta - half, eta + half])
     rng, out = np.random.default_rng(0), np.full((2, len(eta)), np.nan)
-    count = simulation_count(alpha)
     is_known = np.isfinite(eta + error + weights)
-    for rows, deviations in _deviations(fit, values, error, count):
-        known = is_known[rows]
-        draws = (eta[rows, None] + deviations)[known]
-        if unseen[rows].any():
-            draws += np.sqrt(unseen[rows][known, None]) * rng.standard_normal(draws.shape)
-        y = family.simulate(family.mean(draws), weights[rows][known, None], fit.solution.scale, rng)
-        tails = [alpha / 2, 1 - alpha / 2]
-        out[:, rows][:, known] = np.quantile(y, tails, axis=1, method="inverted_cdf")
+    for chunk, draws in _predictor_draws(rows, error, _simulation_count(alpha)):
+        known = is_known[chunk]
+        draws = draws[known]
+        if unseen[chunk].any():
+            draws += np.sqrt(unseen[chunk][known, None]) * rng.standard_normal(draws.shape)
+        y = family.simulate(
+            family.mean(draws), weights[chunk][known, None], fit.solution.scale, rng
+        )
+        out[:, chunk][:, known] = _tails(y.T, alpha)
     return out
 
 
-def simulation_count(alpha: float) -> int:
-    return int(np.clip(100 / alpha, SIMULATIONS, MAX_SIMULATIONS))
+def limits_from_draws(
+    rows: PredictedRows, draws: JointDraws, weights: np.ndarray, alpha: float
+) -> np.ndarray:
+    """The same, from draws of all predictors and constants."""
+    out, repeats = np.empty((2, len(rows))), -(-_simulation_count(alpha) // len(draws.families))
+    for chunk, y in simulate(rows, draws, weights, repeats, np.random.default_rng(0)):
+        out[:, chunk] = _tails(y, alpha)
+    return out
 
 
-def simulate_general(
-    fit: Fit,
+def simulate(
+    rows: PredictedRows,
     draws: JointDraws,
-    values: Mapping[str, Values],
-    eta: np.ndarray,
     weights: np.ndarray,
     repeats: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """New responses for a chunk of rows at a time: `repeats` for each draw, a column a row."""
-    n, count = len(weights), fit.structure.n_predictors
-    unseen = np.sqrt([unseen_variance(fit, values, n, k) for k in range(count)])
-    is_known = np.isfinite(eta.reshape(count, n).sum(axis=0) + weights)
-
-    def simulate(family: GeneralFamily, predictors: np.ndarray, rows: slice) -> np.ndarray:
-        known = is_known[rows]
-        repeated = np.repeat(np.where(np.tile(known, count), predictors, 0)[:, None], repeats, 1)
-        if (sds := np.nan_to_num(unseen[:, rows]).reshape(-1, 1)).any():
-            repeated += sds * rng.standard_normal(repeated.shape)
-        y = family.draw(repeated, np.where(known, weights[rows], 1)[:, None], rng)
-        return np.where(known, y.T, np.nan)
-
-    for rows, y in draws.chunks(values, eta, simulate, repeats):
-        yield rows, y.reshape(-1, y.shape[-1])
+    unseen = np.nan_to_num(np.sqrt(unseen_variances(rows)))
+    is_known = np.isfinite(rows.eta.sum(axis=0) + weights)
+    for chunk, predictors in draws.predictors(rows.values, rows.eta, repeats):
+        known, sds, responses = is_known[chunk], unseen[:, chunk].reshape(-1, 1), []
+        own_weights = np.where(known, weights[chunk], 1)[:, None]
+        predictors = np.where(known[:, None], predictors, 0).reshape(len(sds), -1)
+        for eta, family in zip(predictors.T, draws.families, strict=True):
+            repeated = np.repeat(eta[:, None], repeats, 1)
+            if sds.any():
+                repeated += sds * rng.standard_normal(repeated.shape)
+            responses.append(family.draw(repeated, own_weights, rng).T)
+        yield chunk, np.where(known, np.vstack(responses), np.nan)
 
 
-def _deviations(
-    fit: Fit, values: Mapping[str, Values], error: np.ndarray, count: int
+def unseen_variances(rows: PredictedRows) -> np.ndarray:
+    """Predictors x rows: the variance that the random effects of new levels add."""
+    structure, values, sds = rows.fit.structure, rows.values, rows.fit.solution.term_sd
+    total = np.zeros_like(rows.eta)
+    for t in structure.used:
+        basis = structure.terms[t].basis
+        if sds is not None and isinstance(basis, LevelBasis) and np.isfinite(sds[t]):
+            entry = 1.0 if basis.slope is None else floats(values, basis.slope) / basis.unit
+            is_new = codes(values, basis.group) == Factor.UNSEEN
+            total[structure.owners[t]] += is_new * (sds[t] * entry) ** 2
+    return total
+
+
+def _simulation_count(alpha: float) -> int:
+    return int(np.clip(100 / alpha, SIMULATIONS, MAX_SIMULATIONS))
+
+
+def _tails(responses: np.ndarray, alpha: float) -> np.ndarray:
+    return np.quantile(responses, [alpha / 2, 1 - alpha / 2], axis=0, method="inverted_cdf")
+
+
+def _predictor_draws(
+    rows: PredictedRows, error: np.ndarray, count: int
 ) -> Iterator[tuple[slice, np.ndarray]]:
-    """At least `count` draws of the linear predictor's error, for a chunk of rows at a time."""
+    """At least `count` draws of the one predictor, for a chunk of rows at a time."""
+    fit = rows.fit
     if isinstance(fit.uncertainty, Draws):
-        total = TermSum.everything(fit.structure)
-        centred = (fit.uncertainty.coef - fit.solution.coef[:, None])[total.picked]
-        repeats = -(-count // centred.shape[1])
-        for rows, matrix in total.matrices(values, len(error), repeats * centred.shape[1]):
-            yield rows, np.tile(matrix @ centred, repeats)
+        draws = JointDraws.of(fit.structure, fit.solution, fit.uncertainty)
+        repeats = -(-count // len(draws.families))
+        for chunk, (own,) in draws.predictors(rows.values, rows.eta, repeats):
+            yield chunk, np.tile(own, repeats)
         return
     scores, step = ndtri((np.arange(count) + 0.5) / count), CHUNK_ENTRIES // count or 1
     for start in range(0, len(error), step):
-        yield slice(start, start + step), error[start : start + step, None] * scores
-
-
-def unseen_variance(
-    fit: Fit, values: Mapping[str, Values], n: int, predictor: int = 0
-) -> np.ndarray:
-    """What the random effects of new levels add to the variance of the predictor."""
-    total, sds = np.zeros(n), fit.solution.term_sd
-    for t in fit.structure.terms_of(predictor):
-        basis = fit.structure.terms[t].basis
-        if sds is not None and isinstance(basis, LevelBasis) and np.isfinite(sds[t]):
-            entry = 1.0 if basis.slope is None else floats(values, basis.slope) / basis.unit
-            total += (codes(values, basis.group) == Factor.UNSEEN) * (sds[t] * entry) ** 2
-    return total
+        chunk = slice(start, start + step)
+        yield chunk, rows.eta[0, chunk, None] + error[chunk, None] * scores

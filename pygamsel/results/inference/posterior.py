@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,12 @@ from pygamsel.families.general.base import GeneralFamily
 from pygamsel.families.general.categories import Categorical
 from pygamsel.fitting.estimate import Chains
 from pygamsel.fitting.uncertainty import Draws
-from pygamsel.formula import Values
 from pygamsel.results.inference.bands import check_entries
 from pygamsel.results.inference.exclusion import Names, without
-from pygamsel.results.inference.new_rows import offset_of, rows_of, weights_of
-from pygamsel.results.inference.observations import simulate_general, unseen_variance
-from pygamsel.results.inference.predict import check_which, general_choices, quantity
+from pygamsel.results.inference.new_rows import PredictedRows, weights_of
+from pygamsel.results.inference.observations import simulate, unseen_variances
+from pygamsel.results.inference.quantity import Quantity, check_which
 from pygamsel.results.state.fit import Fit, not_given, with_rows
-from pygamsel.results.state.joint_draws import JointDraws
-from pygamsel.results.state.term_sum import TermSum, predictors_at
 
 DRAW_DIMENSIONS = ("chain", "draw")
 ARVIZ_NAMES = (*DRAW_DIMENSIONS, "sample", "y")  # its dimensions, and the response
@@ -49,69 +46,54 @@ def posterior_predict(
     seed: int = 0,
     exclude: Names = None,
 ) -> pd.DataFrame:
-    chains = _chains(fit, "posterior_predict()")
-    check_which(which, ("response", "mean", "linear", *general_choices(fit)))
-    if which == "response" and not fit.structure.family.can_simulate:
+    index, family = _draw_index(_chains(fit, "posterior_predict()")), fit.structure.family
+    check_which(fit, which, ("response", "mean", "linear"))
+    if which == "response" and not family.can_simulate:
         raise GAMError('This family has no responses to draw. Pass which="mean".')
-    kept = without(fit, exclude)
-    table, values = rows_of(fit, data, kept.structure)
-    assert isinstance(fit.uncertainty, Draws)
-    coef, family = fit.uncertainty.coef, fit.structure.family
-    check_entries("The draws", coef.shape[1], len(table), "Pass fewer rows at a time.")
+    rows = PredictedRows.of(fit, without(fit, exclude), data, offset)
+    check_entries("The draws", len(index), len(rows), "Pass fewer rows at a time.")
+    columns = rows.table.index
+    if which != "response":
+        quantity = Quantity(rows.fit, which)
+        if quantity.names:
+            columns = pd.MultiIndex.from_product([quantity.names, columns.to_flat_index()])
+        return pd.DataFrame(_drawn(quantity, rows), index, columns)
     if data is None and weights is None:
-        response = with_rows(fit, "Prediction").compiled.design.response
-        weights = response.n_trials if family.is_general else response.weights
-    offsets = offset_of(fit, table, data is None, offset)
-    if family.is_general:
-        arguments = values, offsets, weights_of(table, weights), which, seed
-        return _labelled(fit, _general_draws(kept, *arguments), which, table.index)
-    draws = np.empty((coef.shape[1], len(table)))
-    total = TermSum.everything(kept.structure)
-    coef = coef[total.picked]
-    for rows, matrix in total.matrices(values, len(table), len(draws)):
-        draws[:, rows] = (matrix @ coef).T
-    draws += offsets
-    if which == "response":
-        weights, rng = weights_of(table, weights), np.random.default_rng(seed)
-        draws += np.sqrt(unseen_variance(kept, values, len(table))) * rng.normal(size=draws.shape)
-        known = np.isfinite(draws[0] + weights)
-        for draw, (shaped, scale) in zip(draws, _families(family, chains), strict=True):
-            draw[known] = shaped.simulate(family.mean(draw[known]), weights[known], scale, rng)
-        draws[:, ~known] = np.nan
-    return pd.DataFrame(
-        family.mean(draws) if which == "mean" else draws, _draw_index(chains), table.index
-    )
+        weights = _training_weights(fit)
+    draws = _responses(rows, weights_of(rows.table, weights), seed)
+    if isinstance(family, Categorical):
+        draws = np.array([*family.classes, None], object)[np.nan_to_num(draws, nan=-1).astype(int)]
+    return pd.DataFrame(draws, index, columns)
 
 
-def _general_draws(
-    fit: Fit,
-    values: Mapping[str, Values],
-    offsets: np.ndarray,
-    weights: np.ndarray,
-    which: str,
-    seed: int,
-) -> np.ndarray:
-    """Draws x rows, with an axis between for classes or for several predictors."""
-    assert fit.uncertainty is not None
-    draws = JointDraws.of(fit.structure, fit.solution, fit.uncertainty)
-    eta = offsets + predictors_at(fit.structure, values, fit.solution.coef, len(weights))
-    if which == "response":
-        chunks = simulate_general(fit, draws, values, eta, weights, 1, np.random.default_rng(seed))
-    else:
-        chunks = draws.chunks(values, eta, lambda family, x, _: quantity(family, x, which))
-    return np.concatenate([own for _, own in chunks] or [np.zeros((len(draws.families), 0))], -1)
+def _training_weights(fit: Fit) -> np.ndarray:
+    response = with_rows(fit, "Prediction").compiled.design.response
+    return response.n_trials if fit.structure.family.is_general else response.weights
 
 
-def _labelled(fit: Fit, draws: np.ndarray, which: str, rows: pd.Index) -> pd.DataFrame:
-    family, index = fit.structure.family, _draw_index(_chains(fit, "posterior_predict()"))
-    classes = family.classes if isinstance(family, Categorical) else ()
-    if draws.ndim > 2:
-        names = classes if which == "mean" else family.predictors
-        columns = pd.MultiIndex.from_product([names, rows.to_flat_index()])
-        return pd.DataFrame(draws.reshape(len(draws), -1), index, columns)
-    if classes and which == "response":
-        draws = np.array([*classes, None], object)[np.nan_to_num(draws, nan=-1).astype(int)]
-    return pd.DataFrame(draws, index, rows)
+def _drawn(quantity: Quantity, rows: PredictedRows) -> np.ndarray:
+    """A row a draw, with all rows of one output after all rows of the next."""
+    out = np.empty((len(quantity.draws.families), quantity.width, len(rows)))
+    for chunk, eta in quantity.draws.predictors(rows.values, rows.eta, quantity.width):
+        out[..., chunk] = quantity.drawn(eta).transpose(2, 0, 1)
+    return out.reshape(len(out), -1)
+
+
+def _responses(rows: PredictedRows, weights: np.ndarray, seed: int) -> np.ndarray:
+    """Draws x rows. A class is given by its position."""
+    linear, rng = Quantity(rows.fit, "linear"), np.random.default_rng(seed)
+    if linear.family.is_general:
+        out = np.empty((len(linear.draws.families), len(rows)))
+        for chunk, responses in simulate(rows, linear.draws, weights, 1, rng):
+            out[:, chunk] = responses
+        return out
+    out = _drawn(linear, rows)
+    out += np.sqrt(unseen_variances(rows)) * rng.normal(size=out.shape)
+    known = np.isfinite(out[0] + weights)
+    for draw, (family, scale) in zip(out, _distributions(linear), strict=True):
+        draw[known] = family.simulate(family.mean(draw[known]), weights[known], scale, rng)
+    out[:, ~known] = np.nan
+    return out
 
 
 def df_posterior(fit: Fit) -> pd.DataFrame:
@@ -137,20 +119,9 @@ def to_arviz(fit: Fit) -> Any:
     except ImportError as error:
         raise ImportError("to_arviz() needs ArviZ: pip install arviz") from error
     response, shape = fit.compiled.design.response, chains.states.shape[:2]
-    if fit.structure.family.is_general:
-        assert fit.uncertainty is not None
-        shaped = JointDraws.of(fit.structure, fit.solution, fit.uncertainty).families
-        families: Iterable[tuple[Family, float]] = ((family, 1.0) for family in shaped)
-        design = fit.compiled.design
-        simulated = _general_draws(
-            fit, design.values, design.offset, response.n_trials, "response", 0
-        )
-    else:
-        families, simulated = (
-            _families(fit.structure.family, chains),
-            posterior_predict(fit).to_numpy(),
-        )
-    pairs = zip(posterior_predict(fit, which="linear").to_numpy(), families, strict=True)
+    rows, linear = PredictedRows.of(fit, fit, None, None), Quantity(fit, "linear")
+    simulated = _responses(rows, _training_weights(fit), 0)
+    pairs = zip(_drawn(linear, rows), _distributions(linear), strict=True)
     pointwise = np.array(
         [x.log_likelihoods(fit.independent_response(eta), eta, scale) for eta, (x, scale) in pairs]
     )
@@ -191,9 +162,12 @@ def _distinct(names: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
     return distinct
 
 
-def _families(family: Family, chains: Chains) -> Iterator[tuple[Family, float]]:
-    """Each draw's family, with its shape, and its scale."""
-    if "theta" in chains.traces:
+def _distributions(quantity: Quantity) -> Iterator[tuple[Family, float]]:
+    """Each draw's family, with its constants, and its scale."""
+    family, chains = quantity.family, _chains(quantity.fit, "posterior_predict()")
+    if family.has_scale:
+        scales = chains.traces.get("scale", np.ones(chains.states.shape[:2]))
+        return ((family, scale) for scale in scales.ravel())
+    if quantity.fit.solution.free is None and "theta" in chains.traces:
         return ((family.with_shape(theta), 1.0) for theta in chains.traces["theta"].ravel())
-    scales = chains.traces.get("scale", np.ones(chains.states.shape[:2]))
-    return ((family, scale) for scale in scales.ravel())
+    return ((own, 1.0) for own in quantity.draws.families)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,97 +10,77 @@ import pandas as pd
 from scipy.sparse import csr_array, eye_array
 
 from pygamsel.errors import unknown
-from pygamsel.families.general.base import GeneralFamily
-from pygamsel.families.general.categories import Categorical
 from pygamsel.families.general.paired import PairedFamily
+from pygamsel.fitting.uncertainty import Matrix
+from pygamsel.formula import Table, Values
 from pygamsel.results.inference import regression
 from pygamsel.results.inference.bands import check_entries
 from pygamsel.results.inference.exclusion import Names, without
-from pygamsel.results.inference.new_rows import offset_of, rows_of
-from pygamsel.results.state.fit import Fit, mean_at
+from pygamsel.results.inference.new_rows import PredictedRows, rows_of
+from pygamsel.results.inference.quantity import Quantity, check_which
+from pygamsel.results.state.fit import Fit
 from pygamsel.results.state.structure import INTERCEPT
-from pygamsel.results.state.term_sum import TermSum, predictors_at
+from pygamsel.results.state.term_sum import TermSum
 
 
 def predict(
     fit: Fit, data: Any, which: str, offset: Any, exclude: Names = None
 ) -> pd.Series | pd.DataFrame:
-    check_which(which, ("mean", "linear", "terms", "parameters", *general_choices(fit)))
-    kept = without(fit, exclude)
-    structure, coef, family = kept.structure, fit.solution.coef, fit.structure.family
-    table, values = rows_of(fit, data, structure)
+    check_which(fit, which, ("mean", "linear", "terms", "parameters"))
+    kept, family = without(fit, exclude), fit.structure.family
     if which == "terms":
-        effects = {
-            structure.terms[t].label: TermSum.of(structure, [t]).value(values, coef, len(table))
-            for t in structure.used
-        }
-        frame = pd.DataFrame(effects, table.index)
-        intercepts = coef[: structure.n_predictors] * (INTERCEPT not in structure.excluded)
+        frame = term_effects(kept, *rows_of(fit, data, kept.structure))
+        intercepts = fit.solution.coef[: len(family.predictors)]
+        intercepts = intercepts * (INTERCEPT not in kept.structure.excluded)
         frame.attrs["intercept"] = float(intercepts[0])
-        if structure.n_predictors > 1:
+        if len(intercepts) > 1:
             frame.attrs["intercepts"] = dict(
                 zip(family.predictors, intercepts.tolist(), strict=True)
             )
         return frame
-    eta = offset_of(fit, table, data is None, offset) + predictors_at(
-        structure, values, coef, len(table)
-    )
-    if which == "linear" and structure.n_predictors > 1:
-        return pd.DataFrame(
-            eta.reshape(structure.n_predictors, -1).T, table.index, family.predictors
-        )
-    if which == "linear":
-        return pd.Series(eta, table.index)
-    if which == "mean" or isinstance(family, Categorical):
-        return labelled_mean(fit, mean_at(kept, values, eta), table.index)
-    if isinstance(family, GeneralFamily):
-        frame = pd.DataFrame(family.parameters(eta), table.index)
-        return frame if which == "parameters" else frame[which].rename(None)
-    return pd.DataFrame({"mean": mean_at(kept, values, eta)}, table.index)
+    rows = PredictedRows.of(fit, kept, data, offset)
+    if which == "parameters" and isinstance(family, PairedFamily):
+        return pd.DataFrame(family.parameters(rows.eta.ravel()), rows.table.index)
+    quantity = Quantity(kept, "mean" if which == "parameters" else which)
+    found = quantity.labelled(quantity.predicted(rows), rows.table.index)
+    return pd.DataFrame({"mean": found}) if which == "parameters" and found.ndim == 1 else found
 
 
-def general_choices(fit: Fit) -> tuple[str, ...]:
-    """The parameters that `which` may name, besides the mean."""
-    family = fit.structure.family
-    names = (family.first, family.second) if isinstance(family, PairedFamily) else ()
-    return tuple(name for name in names if name != "mean")
-
-
-def quantity(family: GeneralFamily, eta: np.ndarray, which: str) -> np.ndarray:
-    """What `which` names, with the rows on the last axis."""
-    if which == "linear":
-        return family.split(eta) if len(family.predictors) > 1 else eta
-    return family.mean(eta) if which == "mean" else family.parameters(eta)[which]
-
-
-def labelled_mean(fit: Fit, mean: np.ndarray, index: pd.Index) -> pd.Series | pd.DataFrame:
-    family = fit.structure.family
-    if isinstance(family, Categorical):
-        return pd.DataFrame(mean.T, index, list(family.classes))
-    return pd.Series(mean, index)
+def term_effects(fit: Fit, table: Table, values: Mapping[str, Values]) -> pd.DataFrame:
+    """A column for each term that is not excluded."""
+    structure, coef = fit.structure, fit.solution.coef
+    effects = {
+        structure.terms[t].label: TermSum.of(structure, [t]).value(values, coef, len(table))
+        for t in structure.used
+    }
+    return pd.DataFrame(effects, table.index)
 
 
 def prediction_matrix(
     fit: Fit, data: Any, sparse: bool, predictor: Any
 ) -> pd.DataFrame | csr_array:
-    names, size = fit.structure.family.predictors, len(fit.solution.coef)
+    names = fit.structure.family.predictors
     if predictor is not None and str(predictor) not in names:
         raise unknown("predictor", predictor, names)
     table, values = rows_of(fit, data)
-    total = TermSum.everything(
-        fit.structure, 0 if predictor is None else names.index(str(predictor))
-    )
-    matrix = total.columns(values, len(table))
-    if len(names) > 1:
-        matrix = csr_array(matrix) @ eye_array(size, format="csr")[total.picked]
+    chosen = 0 if predictor is None else names.index(str(predictor))
+    matrix = predictor_matrix(fit, values, len(table), chosen)
     if sparse:
         return csr_array(matrix)
     if not isinstance(matrix, np.ndarray):
-        check_entries("prediction_matrix()", len(table), size, "Pass sparse=True, or fewer rows.")
-        matrix = csr_array(matrix).toarray()
-    return pd.DataFrame(matrix, table.index, regression.coef(fit).index, copy=False)
+        check_entries("prediction_matrix()", *matrix.shape, "Pass sparse=True, or fewer rows.")
+    return labelled_matrix(fit, matrix, table.index)
 
 
-def check_which(which: str, choices: tuple[str, ...]) -> None:
-    if not isinstance(which, str) or which not in choices:
-        raise unknown("value of which:", which, choices)
+def predictor_matrix(fit: Fit, values: Mapping[str, Values], n: int, predictor: int) -> Matrix:
+    """With a column for every coefficient, of zeros where this predictor does not use it."""
+    total, size = TermSum.everything(fit.structure, predictor), len(fit.solution.coef)
+    matrix = total.columns(values, n)
+    if matrix.shape[1] == size:
+        return matrix
+    return csr_array(matrix) @ eye_array(size, format="csr")[total.picked]
+
+
+def labelled_matrix(fit: Fit, matrix: Matrix, index: pd.Index) -> pd.DataFrame:
+    dense = matrix if isinstance(matrix, np.ndarray) else csr_array(matrix).toarray()
+    return pd.DataFrame(dense, index, regression.coef(fit).index, copy=False)

@@ -1,4 +1,4 @@
-"""Quantiles of a new response, under the fitted law."""
+"""Quantiles of a new response, under the fitted distribution."""
 
 from __future__ import annotations
 
@@ -14,9 +14,8 @@ from pygamsel.families import Family, Multinomial, Ordinal
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.location_scale import LocationScale
 from pygamsel.results.inference.exclusion import Names, without
-from pygamsel.results.inference.new_rows import offset_of, rows_of, weights_of
+from pygamsel.results.inference.new_rows import PredictedRows, weights_of
 from pygamsel.results.state.fit import Fit
-from pygamsel.results.state.term_sum import predictors_at
 
 _MAX_COUNT = 1e15
 
@@ -29,13 +28,8 @@ def predict_quantiles(
         raise GAMError(
             f"The {family.name} family gives the response no ordered distribution, so no quantiles."
         )
-    structure = without(fit, exclude).structure
-    table, values = rows_of(fit, data, structure)
-    eta = predictors_at(structure, values, fit.solution.coef, len(table))
-    eta = (eta + offset_of(fit, table, data is None, offset)).reshape(
-        fit.structure.n_predictors, -1
-    )
-    weights = weights_of(table, weights)
+    rows = PredictedRows.of(fit, without(fit, exclude), data, offset)
+    table, eta, weights = rows.table, rows.eta, weights_of(rows.table, weights)
     known = np.isfinite(eta.sum(axis=0) + weights)
     out = np.full((len(levels), len(table)), np.nan)
     for row, level in zip(out, levels, strict=True):

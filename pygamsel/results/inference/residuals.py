@@ -13,7 +13,7 @@ from pygamsel.families import Cox, Family
 from pygamsel.families.core.response import Response
 from pygamsel.families.general.categories import Categorical
 from pygamsel.families.general.paired import PairedFamily
-from pygamsel.results.inference.predict import labelled_mean
+from pygamsel.results.inference.quantity import Quantity
 from pygamsel.results.state.fit import Fit, FullFit, with_rows
 
 _EDGE = 1e-16  # a distribution function is no more accurate than this near 1
@@ -27,7 +27,7 @@ def by_row(fit: Fit, what: str, compute: Callable[[FullFit], np.ndarray]) -> pd.
 
 def fitted_values(fit: Fit) -> pd.Series | pd.DataFrame:
     fit = with_rows(fit, "fittedvalues")
-    return labelled_mean(fit, fitted(fit), fit.compiled.frame.table.index)
+    return Quantity(fit, "mean").labelled(fitted(fit), fit.compiled.frame.table.index)
 
 
 def fitted(fit: FullFit) -> np.ndarray:

@@ -11,8 +11,8 @@ from scipy import sparse
 from pygamsel.fitting.uncertainty import Draws, Matrix
 from pygamsel.formula.data.factors import take_rows
 from pygamsel.results.inference.bands import check_entries
+from pygamsel.results.inference.quantity import Quantity
 from pygamsel.results.marginal.population import Population, Scenarios
-from pygamsel.results.marginal.quantity import Quantity
 from pygamsel.results.state.structure import INTERCEPT, Structure
 from pygamsel.results.state.term_sum import CHUNK_ENTRIES
 from pygamsel.terms.rows import floats

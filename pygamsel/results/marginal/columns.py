@@ -43,7 +43,7 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Columns:
+class ModelColumns:
     """Default values come from the training rows, or else from `table`."""
 
     structure: Structure

@@ -7,8 +7,8 @@ import numpy as np
 from pygamsel.families.core.links import Link
 from pygamsel.fitting.uncertainty import Draws, Normal
 from pygamsel.results.inference.hypotheses import two_sided
+from pygamsel.results.inference.quantity import Quantity
 from pygamsel.results.marginal.averaging import Averages, terms_reading
-from pygamsel.results.marginal.quantity import Quantity
 
 COMPARISONS = {"difference": Link("identity"), "ratio": Link("log"), "odds_ratio": Link("logit")}
 _EDGE = 1e-15

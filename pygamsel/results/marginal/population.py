@@ -13,7 +13,7 @@ from pygamsel.errors import GAMError, warn
 from pygamsel.formula import Factor, Numeric, Table, Values
 from pygamsel.formula.data.factors import as_series, missing_rows, take_rows
 from pygamsel.results.inference.new_rows import offset_of, per_row
-from pygamsel.results.marginal.columns import Columns
+from pygamsel.results.marginal.columns import ModelColumns
 from pygamsel.results.state.fit import Fit, with_rows
 
 
@@ -71,7 +71,7 @@ class Population:
     def of(
         cls,
         fit: Fit,
-        columns: Columns,
+        columns: ModelColumns,
         table: Table,
         is_training: bool,
         by: Any,

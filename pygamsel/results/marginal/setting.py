@@ -18,17 +18,17 @@ from pygamsel.results.inference.bands import check_entries
 from pygamsel.results.inference.effects import check_points
 from pygamsel.results.inference.exclusion import Names, without
 from pygamsel.results.inference.new_rows import table_of, warn_of_extrapolation
+from pygamsel.results.inference.quantity import Quantity
 from pygamsel.results.marginal import intervals
 from pygamsel.results.marginal.averaging import terms_reading
-from pygamsel.results.marginal.columns import Columns, Points
+from pygamsel.results.marginal.columns import ModelColumns, Points
 from pygamsel.results.marginal.population import Population, Scenarios
-from pygamsel.results.marginal.quantity import Quantity
 from pygamsel.results.state.coefficients import check_alpha
 from pygamsel.results.state.fit import Fit, FullFit
 
 
 @dataclass(frozen=True)
-class Request:
+class AverageRequest:
     """The arguments that the three calls share."""
 
     at: Any
@@ -45,7 +45,7 @@ class Request:
 class Setting:
     """A request, read against a fit."""
 
-    def __init__(self, fit: Fit, request: Request) -> None:
+    def __init__(self, fit: Fit, request: AverageRequest) -> None:
         check_alpha(request.alpha)
         check_points(request.points)
         if request.data is None and not isinstance(fit, FullFit):
@@ -56,7 +56,7 @@ class Setting:
         self.fit, self.request, self.table = fit, request, table_of(fit, request.data)
         self.quantity = Quantity(without(fit, request.exclude), request.which)
         seen = fit.compiled.frame.table if isinstance(fit, FullFit) else self.table
-        self.columns = Columns(self.quantity.fit.structure, fit.sketches, seen)
+        self.columns = ModelColumns(self.quantity.fit.structure, fit.sketches, seen)
         self.grid = _grid(self.columns, request.at, request.points)
         self.groups = pd.DataFrame()  # known with the population
 
@@ -113,7 +113,7 @@ class Setting:
         )
 
 
-def _grid(columns: Columns, at: Any, points: int | None) -> dict[str, Points]:
+def _grid(columns: ModelColumns, at: Any, points: int | None) -> dict[str, Points]:
     """Only the first number gets so many points."""
     grid = {}
     for name, given in columns.requested(() if at is None else at, "at").items():

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from pygamsel.errors import GAMError
-from pygamsel.results.marginal.columns import Columns
+from pygamsel.results.marginal.columns import ModelColumns
 from pygamsel.results.marginal.population import Move, Population, Scenarios
 from pygamsel.results.state.extent import Extent
 from pygamsel.terms.rows import floats
@@ -19,7 +19,9 @@ _LEAST_REACH = 1e-3  # of the range: what stands for a value near zero
 _GROWTH, _STEEP = 1.5, 100
 
 
-def sides(columns: Columns, column: str, grid: Scenarios, step: float = _STEP) -> list[Scenarios]:
+def sides(
+    columns: ModelColumns, column: str, grid: Scenarios, step: float = _STEP
+) -> list[Scenarios]:
     """Below and above. The difference of their averages is the average slope."""
     if not columns.has_slope(column):
         raise GAMError(
@@ -45,7 +47,7 @@ def _moved(
 
 
 def check_finite_slopes(
-    columns: Columns, column: str, grid: Scenarios, population: Population
+    columns: ModelColumns, column: str, grid: Scenarios, population: Population
 ) -> None:
     """Refuse a row that lies on a jump of floor(x), or at the foot of sqrt(x)."""
     width = np.ptp(columns.sketch(column).extent.whole) or 1.0

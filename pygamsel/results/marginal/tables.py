@@ -19,18 +19,18 @@ from pygamsel.results.marginal import intervals, slopes
 from pygamsel.results.marginal.averaging import Averages, averages
 from pygamsel.results.marginal.columns import Points
 from pygamsel.results.marginal.population import Move
-from pygamsel.results.marginal.setting import Request, Setting
+from pygamsel.results.marginal.setting import AverageRequest, Setting
 from pygamsel.results.state.fit import Fit
 
 
-def average_predictions(fit: Fit, request: Request) -> Effects:
+def average_predictions(fit: Fit, request: AverageRequest) -> Effects:
     setting = Setting(fit, request)
     (found,) = averages(setting.quantity, setting.population({}), [setting.scenarios({})])
     numbers = intervals.of_predictions(setting.quantity, found, request.alpha)
     return setting.effects([({}, numbers)], f"average {setting.quantity.label}", None)
 
 
-def average_slopes(fit: Fit, wanted: Any, request: Request) -> Effects:
+def average_slopes(fit: Fit, wanted: Any, request: AverageRequest) -> Effects:
     setting = Setting(fit, request)
     columns, grid, quantity = setting.columns, setting.scenarios({}), setting.quantity
     if isinstance(wanted, Mapping):
@@ -52,7 +52,7 @@ def average_slopes(fit: Fit, wanted: Any, request: Request) -> Effects:
 
 
 def average_contrasts(
-    fit: Fit, wanted: Any, comparison: str, pairwise: bool, request: Request
+    fit: Fit, wanted: Any, comparison: str, pairwise: bool, request: AverageRequest
 ) -> Effects:
     if not isinstance(comparison, str) or comparison not in intervals.COMPARISONS:
         raise unknown("comparison", comparison, intervals.COMPARISONS)

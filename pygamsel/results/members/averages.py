@@ -8,7 +8,7 @@ from typing import Any
 from pygamsel.results.effects import Effects
 from pygamsel.results.inference.exclusion import Names
 from pygamsel.results.marginal import tables
-from pygamsel.results.marginal.setting import Request
+from pygamsel.results.marginal.setting import AverageRequest
 from pygamsel.results.state.fit import Fit
 
 POINTS = 40  # fewer than for a term's own curve, as each is a pass over the rows
@@ -70,7 +70,7 @@ class AverageMembers:
         >>> fit.average_predictions({"GPA": [2.5, 3.5]}).table["estimate"].round(2).tolist()
         [0.1, 0.49]
         """
-        request = Request(at, by, data, which, alpha, points, weights, offset, exclude)
+        request = AverageRequest(at, by, data, which, alpha, points, weights, offset, exclude)
         return tables.average_predictions(self._fit, request)
 
     def average_slopes(
@@ -129,7 +129,7 @@ class AverageMembers:
         >>> fit.average_slopes().table["estimate"].round(3).tolist()
         [0.363, 0.012, 0.305]
         """
-        request = Request(at, by, data, which, alpha, points, weights, offset, exclude)
+        request = AverageRequest(at, by, data, which, alpha, points, weights, offset, exclude)
         return tables.average_slopes(self._fit, columns, request)
 
     def average_contrasts(
@@ -196,5 +196,5 @@ class AverageMembers:
         >>> row["contrast"], float(row["estimate"].round(3))
         ('1 vs 0', 0.358)
         """
-        request = Request(at, by, data, which, alpha, points, weights, offset, exclude)
+        request = AverageRequest(at, by, data, which, alpha, points, weights, offset, exclude)
         return tables.average_contrasts(self._fit, columns, comparison, pairwise, request)

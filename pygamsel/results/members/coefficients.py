@@ -50,7 +50,7 @@ class CoefficientMembers:
             `R @ params = 0`; a pair (R, q); or weights labelled by coefficient. A factor's label
             means each of its coefficients.
         use_t : bool, optional
-            Student's t in place of the normal law. By default where the scale was estimated.
+            Student's t in place of the normal. By default where the scale was estimated.
 
         Returns
         -------
@@ -79,7 +79,7 @@ class CoefficientMembers:
             `R @ params = 0`; a pair (R, q); or weights labelled by coefficient. A factor's label
             tests the whole factor.
         use_f : bool, optional
-            The F law in place of chi-squared. By default where the scale was estimated.
+            The F distribution in place of chi-squared. By default where the scale was estimated.
         scalar : bool
             Give the statistic as a number, not as a 1 by 1 array.
 

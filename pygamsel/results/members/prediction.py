@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pygamsel.formula.data.columns import is_dask
-from pygamsel.results.general_prediction import GeneralPrediction
 from pygamsel.results.inference.exclusion import Names
 from pygamsel.results.inference.lazy import predict_lazily
 from pygamsel.results.inference.predict import predict, prediction_matrix
@@ -125,8 +124,7 @@ class PredictionMembers:
         -------
         Prediction
         """
-        kind = GeneralPrediction if self._fit.structure.family.is_general else Prediction
-        return kind(self._fit, data, which, offset, weights, exclude)
+        return Prediction(self._fit, data, which, offset, weights, exclude)
 
     def prediction_matrix(
         self, data: Any = None, *, sparse: bool = False, predictor: Any = None

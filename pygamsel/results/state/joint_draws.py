@@ -1,4 +1,4 @@
-"""Draws of all predictors together with a general family's constants."""
+"""Draws of all predictors together with a family's constants."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pygamsel.families import StudentT
-from pygamsel.families.general.base import GeneralFamily
+from pygamsel.families import Family, StudentT
 from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
 from pygamsel.formula import Values
+from pygamsel.formula.data.factors import take_rows
 from pygamsel.results.state.solution import TermSolution
 from pygamsel.results.state.structure import Structure
-from pygamsel.results.state.term_sum import CHUNK_ENTRIES, predictor_errors
+from pygamsel.results.state.term_sum import CHUNK_ENTRIES, TermSum
 
 NORMAL_DRAWS, MIN_NORMAL_DRAWS = 2000, 200
 _MAX_ENTRIES = 20_000_000  # of the coefficients' draws
@@ -28,14 +28,13 @@ class JointDraws:
 
     structure: Structure
     errors: np.ndarray  # coefficients less their estimate, a column a draw
-    families: tuple[GeneralFamily, ...]
+    families: tuple[Family, ...]  # one for each draw
 
     @classmethod
     def of(
         cls, structure: Structure, solution: TermSolution, uncertainty: Uncertainty
     ) -> JointDraws:
         family, spread, rng = structure.family, solution.free, np.random.default_rng(0)
-        assert isinstance(family, GeneralFamily)
         if isinstance(uncertainty, Draws):
             errors = uncertainty.coef - solution.coef[:, None]
             free = spread.coef if isinstance(spread, Draws) else None
@@ -51,30 +50,38 @@ class JointDraws:
         families = [family] * errors.shape[1] if free is None else map(family.with_free, free.T)
         return cls(structure, errors, tuple(_with_uncertain_skew(x, rng) for x in families))
 
-    def chunks(
-        self,
-        values: Mapping[str, Values],
-        eta: np.ndarray,
-        compute: Callable[[GeneralFamily, np.ndarray, slice], np.ndarray],
-        width: int = 1,
+    def predictors(
+        self, values: Mapping[str, Values], eta: np.ndarray, width: int = 1
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """`compute(family, predictors, rows)` for each draw, stacked, a chunk of rows at a time.
+        """Predictors x rows x draws, for a chunk of rows at a time.
 
-        `eta` is the estimate, and `width` the number of values that each row and draw gives.
+        `eta` is the estimate, and `width` the number of values that each row and draw will give.
         """
-        estimates = self.families[0].split(eta)
-        step = max(CHUNK_ENTRIES // (len(self.families) * max(width, len(estimates))), 1)
-        for rows, errors in predictor_errors(
-            self.structure, values, self.errors, len(estimates[0]), step
-        ):
-            draws = np.ascontiguousarray((estimates[:, rows].reshape(-1, 1) + errors).T)
-            pairs = zip(self.families, draws, strict=True)
-            with np.errstate(invalid="ignore"):  # rows with a missing value
-                results = np.array([compute(family, x, rows) for family, x in pairs])
-            yield rows, results
+        totals, estimates = TermSum.predictors(self.structure), self.structure.split(eta)
+        errors = [self.errors[total.picked] for total in totals]
+        columns = max(sum(total.dense_sizes) for total in totals)
+        step = max(CHUNK_ENTRIES // max(len(self.families) * max(width, len(totals)), columns), 1)
+        for start in range(0, estimates.shape[1], step):
+            rows = slice(start, start + step)
+            chunk = {name: take_rows(values[name], rows) for name in self.structure.term_variables}
+            draws = np.repeat(estimates[:, rows, None], len(self.families), axis=2)
+            for own, total, picked in zip(draws, totals, errors, strict=True):
+                own += total.columns(chunk, len(own)) @ picked
+            yield rows, draws
+
+    def apply(
+        self, compute: Callable[[np.ndarray, Family], np.ndarray], draws: np.ndarray
+    ) -> np.ndarray:
+        """Outputs x rows x draws: `compute` of each draw's predictors, under its own constants."""
+        with np.errstate(invalid="ignore"):  # rows with a missing value
+            if self.families[0] is self.families[-1]:  # no constant is drawn
+                results = compute(draws.reshape(len(draws), -1), self.families[0])
+                return results.reshape(-1, *draws.shape[1:])
+            pairs = zip(np.ascontiguousarray(draws.transpose(2, 0, 1)), self.families, strict=True)
+            return np.stack([np.atleast_2d(compute(*pair)) for pair in pairs], axis=-1)
 
 
-def _with_uncertain_skew(family: GeneralFamily, rng: np.random.Generator) -> GeneralFamily:
+def _with_uncertain_skew(family: Family, rng: np.random.Generator) -> Family:
     if not isinstance(family, StudentT) or (skew := family.skew) is None:
         return family
     return replace(family, skew=replace(skew, mean=rng.normal(skew.mean, skew.mean_error)))

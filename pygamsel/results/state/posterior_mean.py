@@ -19,7 +19,6 @@ from pygamsel.formula import Values
 from pygamsel.results.state.joint_draws import JointDraws
 from pygamsel.results.state.solution import TermSolution
 from pygamsel.results.state.structure import Structure
-from pygamsel.results.state.term_sum import TermSum
 
 # After so many training rows the posterior is narrow, and a few centred draws give its spread.
 _MANY_ROWS, _FEW_DRAWS = 50_000, 32
@@ -40,19 +39,13 @@ def posterior_mean(
     eta: np.ndarray,
 ) -> np.ndarray:
     """For classes it is the chance of each, on a first axis."""
-    errors, picked = draws.coef - solution.coef[:, None], np.arange(draws.coef.shape[1])
-    if training_rows >= _MANY_ROWS and len(picked) > _FEW_DRAWS:
-        picked = np.linspace(0, len(picked) - 1, _FEW_DRAWS).round().astype(int)
-        errors = errors[:, picked] - errors[:, picked].mean(axis=1, keepdims=True)
+    joint = JointDraws.of(structure, solution, draws)
+    if training_rows >= _MANY_ROWS and len(joint.families) > _FEW_DRAWS:
+        picked = np.linspace(0, len(joint.families) - 1, _FEW_DRAWS).round().astype(int)
+        errors = joint.errors[:, picked] - joint.errors[:, picked].mean(axis=1, keepdims=True)
+        joint = JointDraws(structure, errors, tuple(joint.families[i] for i in picked))
     mean = np.empty_like(structure.family.mean(eta))
-    if structure.family.is_general:
-        families = JointDraws.of(structure, solution, draws).families
-        joint = JointDraws(structure, errors, tuple(families[i] for i in picked))
-        for rows, own in joint.chunks(values, eta, lambda family, x, _: family.mean(x), len(mean)):
-            mean[:, rows] = own.mean(axis=0)
-        return mean
-    total = TermSum.everything(structure)
-    errors = errors[total.picked]
-    for rows, matrix in total.matrices(values, len(eta), len(picked)):
-        mean[rows] = structure.family.mean(eta[rows, None] + matrix @ errors).mean(axis=1)
+    outputs = np.atleast_2d(mean)  # a view
+    for rows, own in joint.predictors(values, eta, len(outputs)):
+        outputs[:, rows] = joint.apply(lambda x, family: family.mean(x.ravel()), own).mean(axis=2)
     return mean

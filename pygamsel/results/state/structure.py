@@ -131,6 +131,10 @@ class Structure:
         """The data's columns that these variables read."""
         return tuple(dict.fromkeys(x for name in variables for x in self.variables[name].columns))
 
+    def split(self, eta: np.ndarray) -> np.ndarray:
+        """Predictors x rows, from all rows of one predictor after all rows of the next."""
+        return eta.reshape(self.n_predictors, -1)
+
     def span(self, t: int) -> slice:
         return slice(self.starts[t], self.starts[t + 1])
 

@@ -40,6 +40,10 @@ class TermSum:
         return replace(total, predictor=predictor)
 
     @classmethod
+    def predictors(cls, structure: Structure) -> list[TermSum]:
+        return [cls.everything(structure, k) for k in range(structure.n_predictors)]
+
+    @classmethod
     def whole_effect(cls, structure: Structure, t: int) -> TermSum:
         """One term, with its line even if another term holds that."""
         term, span = structure.terms[t], structure.span(t)
@@ -55,7 +59,7 @@ class TermSum:
 
     def value(self, values: Mapping[str, Values], coef: np.ndarray, n: int) -> np.ndarray:
         total = np.full(n, coef[self.predictor] if self.intercept else 0.0)
-        for rows, chunk in self.chunks(values, n, max(self._dense_sizes, default=0)):
+        for rows, chunk in self.chunks(values, n, max(self.dense_sizes, default=0)):
             for term, span in zip(self.terms, self.spans, strict=True):
                 total[rows] += term.effect(chunk, coef[span])
         return total
@@ -76,11 +80,11 @@ class TermSum:
         self, values: Mapping[str, Values], n: int, width: int
     ) -> Iterator[tuple[slice, Matrix]]:
         """`columns`, in chunks that leave room for a product of this width."""
-        for rows, chunk in self.chunks(values, n, sum(self._dense_sizes) + width):
+        for rows, chunk in self.chunks(values, n, sum(self.dense_sizes) + width):
             yield rows, self.columns(chunk, len(range(n)[rows]))
 
     @property
-    def _dense_sizes(self) -> list[int]:
+    def dense_sizes(self) -> list[int]:
         return [term.size for term in self.terms if term.transform is not None]
 
     def chunks(
@@ -91,24 +95,3 @@ class TermSum:
         for start in range(0, n, step):
             rows = slice(start, start + step)
             yield rows, {name: take_rows(values[name], rows) for name in names}
-
-
-def predictors_at(
-    structure: Structure, values: Mapping[str, Values], coef: np.ndarray, n: int
-) -> np.ndarray:
-    """All rows of one predictor after all rows of the next, without the offsets."""
-    totals = (TermSum.everything(structure, k) for k in range(structure.n_predictors))
-    return np.concatenate([total.value(values, coef, n) for total in totals])
-
-
-def predictor_errors(
-    structure: Structure, values: Mapping[str, Values], errors: np.ndarray, n: int, step: int
-) -> Iterator[tuple[slice, np.ndarray]]:
-    """`predictors_at` for each column of `errors`, `step` rows at a time."""
-    totals = [TermSum.everything(structure, k) for k in range(structure.n_predictors)]
-    picked = [errors[total.picked] for total in totals]
-    for start in range(0, n, step):
-        rows = slice(start, min(start + step, n))
-        chunk = {name: take_rows(values[name], rows) for name in structure.term_variables}
-        matrices = (total.columns(chunk, rows.stop - start) for total in totals)
-        yield rows, np.vstack([x @ own for x, own in zip(matrices, picked, strict=True)])

@@ -38,7 +38,7 @@ def load_fit(path: str | os.PathLike[str], context: Mapping[str, Any] | None) ->
     source = _as_path(path)
     with source.open("rb") as file:
         try:
-            contents = archive.Reader(file)
+            contents = archive.ArchiveReader(file)
             document = contents.document()
             _check_header(document, source)
             arrays = contents.arrays()

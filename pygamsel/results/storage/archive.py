@@ -67,7 +67,7 @@ def _pack(file: BinaryIO, document: Any, arrays: Sequence[np.ndarray]) -> None:
                 np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
 
 
-class Reader:
+class ArchiveReader:
     """Checks every size against the file's own before it allocates, and every checksum."""
 
     def __init__(self, file: BinaryIO) -> None:

@@ -1,4 +1,4 @@
-"""What is averaged: a function of the predictors and of a family's constants."""
+"""What is predicted or averaged: a function of the predictors and of a family's constants."""
 
 from __future__ import annotations
 
@@ -7,20 +7,31 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pygamsel.errors import GAMError
+from pygamsel.errors import GAMError, unknown
 from pygamsel.families import Binomial, Cox, Family, Quantile, StudentT
 from pygamsel.families.core.links import Link
 from pygamsel.families.general.base import GeneralFamily
 from pygamsel.families.general.categories import Categorical
+from pygamsel.families.general.paired import PairedFamily
 from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
-from pygamsel.results.inference.predict import check_which, general_choices, quantity
-from pygamsel.results.state.fit import Fit
+from pygamsel.results.inference.new_rows import PredictedRows
+from pygamsel.results.state.fit import Fit, mean_at
 from pygamsel.results.state.joint_draws import JointDraws
 
 _DIFFERENCE = 1e-4
 _PARAMETER_LINKS = {"scale": "log", "zero": "logit", "presence": "logit"}
 _OF_PROBABILITIES = ("logit", "probit", "cloglog", "cauchit")
+
+
+def check_which(fit: Fit, which: str, choices: tuple[str, ...] = ("mean", "linear")) -> None:
+    """It must be one of the choices, or a parameter of the family."""
+    family = fit.structure.family
+    names = (family.first, family.second) if isinstance(family, PairedFamily) else ()
+    choices = tuple(dict.fromkeys([*choices, *names]))
+    if not isinstance(which, str) or which not in choices:
+        raise unknown("value of which:", which, choices)
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,7 @@ class Quantity:
     which: str
 
     def __post_init__(self) -> None:
-        check_which(self.which, ("mean", "linear", *general_choices(self.fit)))
+        check_which(self.fit, self.which)
 
     @property
     def family(self) -> Family:
@@ -46,8 +57,22 @@ class Quantity:
         return {"predictor": self.family.predictors} if is_several else {}
 
     @property
+    def names(self) -> list[Any]:
+        """Of the outputs, if there are several."""
+        return [name for names in self.outputs.values() for name in names]
+
+    @property
     def width(self) -> int:
-        return max(map(len, self.outputs.values()), default=1)
+        return len(self.names) or 1
+
+    @property
+    def follows_one_predictor(self) -> bool:
+        """Whether each output is a monotone function of one predictor, and of no constant."""
+        family = self.family
+        if self.which != "mean":
+            return self.which == "linear" or self.which in family.predictors
+        is_skewed = isinstance(family, StudentT) and family.skew is not None
+        return not (is_skewed or isinstance(family, Categorical) or "count" in family.predictors)
 
     @property
     def link(self) -> Link:
@@ -93,18 +118,31 @@ class Quantity:
                 ' Use comparison="difference".'
             )
 
+    def labelled(self, values: np.ndarray, index: pd.Index) -> pd.Series | pd.DataFrame:
+        if self.names:
+            return pd.DataFrame(values.T, index, self.names)
+        return pd.Series(values.ravel(), index)
+
+    def predicted(self, rows: PredictedRows) -> np.ndarray:
+        """`value` at the estimate, or for a probability perhaps its posterior mean."""
+        if self.which == "mean":
+            return np.atleast_2d(mean_at(self.fit, rows.values, rows.eta.ravel()))
+        return self.value(rows.eta)
+
     def value(self, eta: np.ndarray, family: Family | None = None) -> np.ndarray:
         family = family or self.family
-        if isinstance(family, GeneralFamily):
-            return quantity(family, eta.ravel(), self.which).reshape(self.width, -1)
-        return family.mean(eta) if self.which == "mean" else eta
+        if self.which == "linear":
+            return eta
+        if self.which == "mean":
+            return np.atleast_2d(family.mean(eta.ravel()))
+        return family.parameters(eta.ravel())[self.which][None]
 
     def slopes(self, eta: np.ndarray) -> np.ndarray:
         """Predictors x outputs x rows."""
         if self.which == "linear":
             return np.eye(len(eta))[:, :, None] * np.ones(eta.shape[1])
         if not self.family.is_general:
-            return self.family.link_function.slope(eta)[None]
+            return np.where(np.isnan(eta), np.nan, self.family.link_function.slope(eta))[None]
         steps = _DIFFERENCE * (np.abs(eta) + (self.family.link not in ("inverse", "sqrt")))
         moves = np.eye(len(eta))[:, :, None] * steps
         changes = np.array([self.value(eta + x) - self.value(eta - x) for x in moves])
@@ -112,10 +150,12 @@ class Quantity:
 
     def drawn(self, eta: np.ndarray) -> np.ndarray:
         """`value` with a last axis of draws, each under its own constants."""
-        if not len(self._constants(self.family)):
-            return self.value(eta.reshape(len(eta), -1)).reshape(self.width, *eta.shape[1:])
-        pairs = zip(np.ascontiguousarray(eta.transpose(2, 0, 1)), self._families, strict=True)
-        return np.array([self.value(*pair) for pair in pairs]).transpose(1, 2, 0)
+        return self.draws.apply(self.value, eta)
+
+    @cached_property
+    def draws(self) -> JointDraws:
+        assert self.fit.uncertainty is not None
+        return JointDraws.of(self.fit.structure, self.fit.solution, self.fit.uncertainty)
 
     # The uncertain constants, which follow the coefficients in a gradient
 
@@ -130,7 +170,7 @@ class Quantity:
         if own is None or not len(self._constants(self.family)):
             return own
         if isinstance(own, Draws):
-            constants = np.transpose([self._constants(x) for x in self._families])
+            constants = np.transpose([self._constants(x) for x in self.draws.families])
             return Draws(np.vstack([own.coef, constants]))
         root, extra = own.root, own.extra
         if isinstance(free, Normal):
@@ -150,11 +190,6 @@ class Quantity:
             / (2 * _DIFFERENCE)
             for x in _DIFFERENCE * np.eye(len(centre))
         ]
-
-    @cached_property
-    def _families(self) -> tuple[GeneralFamily, ...]:
-        assert self.fit.uncertainty is not None
-        return JointDraws.of(self.fit.structure, self.fit.solution, self.fit.uncertainty).families
 
     def _constants(self, family: Family) -> np.ndarray:
         if not isinstance(family, GeneralFamily):
