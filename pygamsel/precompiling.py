@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from pygamsel.errors import GAMWarning
-from pygamsel.families import Cox, Family, Tweedie
+from pygamsel.families import FAMILIES, Cox, Family, Tweedie
 from pygamsel.families.core.response import Response
-from pygamsel.families.lookup import FAMILIES
 from pygamsel.fitting.sampling.chains import Chain
 from pygamsel.fitting.sampling.record import Record
 from pygamsel.methods import METHODS, method_class, takes
@@ -116,7 +115,7 @@ def _compile_rare_steps(data: dict[str, np.ndarray]) -> None:
 def _every_family() -> list[Family]:
     families: list[Family] = [Cox(), *(Tweedie(1.5, link) for link in Tweedie.links)]
     for kind in FAMILIES.values():
-        if kind not in (Cox, Tweedie) and not kind.is_general:
+        if kind not in (Cox, Tweedie) and kind.loss != "general":
             families += (
                 [kind(link=link) for link in kind.links] if len(kind.links) > 1 else [kind()]
             )
