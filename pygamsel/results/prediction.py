@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Multinomial
 from pygamsel.results.inference.bands import sum_bands
 from pygamsel.results.inference.exclusion import Names, without
 from pygamsel.results.inference.new_rows import PredictedRows, weights_of
@@ -115,7 +114,7 @@ class Prediction:
         is_mean = self._quantity.which == "mean" or (
             family.link == "identity" and not family.is_general
         )
-        return is_mean and family.can_simulate and not isinstance(family, Multinomial)
+        return is_mean and family.can_simulate and family.is_ordered
 
     def _by_row(self, values: np.ndarray) -> np.ndarray:
         """From last axes of outputs and rows, to first ones of rows and, if several, outputs."""

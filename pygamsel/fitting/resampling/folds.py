@@ -83,7 +83,7 @@ def resamples(
 
 
 def _is_stratified(design: Design) -> bool:
-    return design.family.name in ("binomial", "cox")
+    return design.family.outcome in ("event", "time") and not design.family.has_scale
 
 
 def _separable(design: Design, groups: Any) -> np.ndarray | None:

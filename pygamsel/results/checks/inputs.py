@@ -9,17 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.design.weights import row_copies
-from pygamsel.families import Family, Quantile
+from pygamsel.families import Family
 from pygamsel.families.core.response import Response
-from pygamsel.families.frequencies import are_frequency_weights
-from pygamsel.families.general.categories import Categorical
-from pygamsel.families.general.location_scale import LocationScale
 from pygamsel.formula import Factor, Numeric, Values
 from pygamsel.formula.parse.nodes import quote
 from pygamsel.formula.parse.syntax import parse_expression
 from pygamsel.results.checks.auxiliary import AuxiliaryColumns, sample_rows, sample_size
 from pygamsel.results.checks.finding import MAX_NAMED, listed
-from pygamsel.results.inference.residuals import expected, normal_scores
+from pygamsel.results.inference.residuals import normal_scores
 from pygamsel.results.state.fit import FullFit
 from pygamsel.results.state.solution import total_edf
 
@@ -57,9 +54,9 @@ class CheckedResiduals:
     @cached_property
     def scores(self) -> np.ndarray:
         """Residuals with mean zero in every row, of which no few can dwarf the others."""
-        if isinstance(self.family, Quantile):
-            return np.asarray(self.frequency * (self.family.q - (self.y < self.mean)))
-        if self.family.name in ("gaussian", "gamma", "huber"):
+        if self.family.loss == "check":
+            return np.asarray(self.frequency * (self.family.shape[0] - (self.y < self.mean)))
+        if self.family.has_scale and self.family.loss != "quasi":
             limit = MAX_STANDARD_SCORE * np.abs(self.pearson).mean()
             return np.clip(self.pearson, -limit, limit)
         typical = self.variance.mean()  # keeps an event where none was expected in bounds
@@ -79,9 +76,10 @@ class QuantileResiduals(CheckedResiduals):
 
     @cached_property
     def pearson(self) -> np.ndarray:
-        if isinstance(self.family, LocationScale) and self.family.name == "gaussian":
-            return self.family.errors(self.response, self.eta)  # the same, but without a limit
-        return self.deviance
+        if not self.family.is_normal:
+            return self.deviance
+        variances = self.family.residual_variances(self.response, self.eta, self.mean)
+        return np.asarray((self.y - self.mean) / np.sqrt(variances))  # the same, without a limit
 
     @cached_property
     def scores(self) -> np.ndarray:
@@ -148,21 +146,20 @@ class CheckInputs:
     @cached_property
     def _expected(self) -> np.ndarray:
         """At the estimate, which spares averaging a sampler's draws."""
-        if self.family.couples_rows:
-            return expected(self.fit)
-        mean = self.family.mean(self.fit.eta)
-        return np.arange(len(mean)) @ mean if isinstance(self.family, Categorical) else mean
+        eta = self.fit.eta
+        return self.family.expected_response(self.response, eta, self.family.mean(eta))
 
     @cached_property
     def has_frequency_weights(self) -> bool:
         return self.frame.weights is not None and (
-            self.response.trials is not None or are_frequency_weights(self.family, self.response.y)
+            self.response.trials is not None or self.family.has_frequency_weights(self.response.y)
         )
 
     @cached_property
     def is_binary(self) -> bool:
         """Whether each row is one trial."""
-        return self.family.name == "binomial" and bool((self.residuals.precision == 1).all())
+        is_binomial = self.family.outcome == "event" and not self.family.has_scale
+        return is_binomial and bool((self.residuals.precision == 1).all())
 
     @cached_property
     def has_noise(self) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from pygamsel.errors import unknown
-from pygamsel.families import Multinomial
 from pygamsel.results.state.fit import Fit
 from pygamsel.results.state.structure import INTERCEPT, Structure, pair_spellings
 
@@ -60,7 +59,7 @@ def _aliases(structure: Structure) -> dict[str, tuple[int, ...]]:
     for t, term in enumerate(structure.terms):
         for column in structure.columns_of(term.variables):
             of_columns[column] = (*of_columns.get(column, ()), t)
-        if structure.owners[t] == 0 or isinstance(structure.family, Multinomial):
+        if structure.owners[t] == 0 or structure.family.shares_formula:
             label = (term.split_from or term.label).rpartition(" ~ ")[2]
             for text in {term.spec.text, label, *pair_spellings(term)}:
                 of_texts[text] = (*of_texts.get(text, ()), t)

@@ -35,7 +35,7 @@ class PredictedRows:
         """`kept` is `fit` without the excluded terms."""
         structure, coef = kept.structure, fit.solution.coef
         table, values = rows_of(fit, data, structure)
-        offset = structure.split(offset_of(fit, table, data is None, offset))
+        offset = structure.family.split(offset_of(fit, table, data is None, offset))
         sums = [x.value(values, coef, len(table)) for x in TermSum.predictors(structure)]
         return cls(kept, table, values, offset, offset + sums)
 

@@ -36,9 +36,7 @@ def limits_given_constants(
         draws = draws[known]
         if unseen[chunk].any():
             draws += np.sqrt(unseen[chunk][known, None]) * rng.standard_normal(draws.shape)
-        y = family.simulate(
-            family.mean(draws), weights[chunk][known, None], fit.solution.scale, rng
-        )
+        y = family.draw(draws, weights[chunk][known, None], rng, fit.solution.scale)
         out[:, chunk][:, known] = _tails(y.T, alpha)
     return out
 

@@ -10,8 +10,6 @@ import pandas as pd
 
 from pygamsel.errors import GAMError
 from pygamsel.families import Family
-from pygamsel.families.general.base import GeneralFamily
-from pygamsel.families.general.categories import Categorical
 from pygamsel.fitting.estimate import Chains
 from pygamsel.fitting.uncertainty import Draws
 from pygamsel.results.inference.bands import check_entries
@@ -30,7 +28,7 @@ def coefficient_draws(fit: Fit) -> pd.DataFrame:
     assert isinstance(coefficients.uncertainty, Draws)
     draws = np.where(np.isnan(coefficients.values), np.nan, coefficients.uncertainty.coef.T)
     family = fit.structure.family
-    constants = family.estimated if isinstance(family, GeneralFamily) else ("scale", "theta")
+    constants = family.estimated if family.is_general else ("scale", "theta")
     others = {x: chains.traces[x].ravel() for x in constants if x in chains.traces}
     names = _distinct([*coefficients.names, *others])
     index = _draw_index(chains).set_names(_distinct(DRAW_DIMENSIONS, taken=names))
@@ -61,7 +59,7 @@ def posterior_predict(
     if data is None and weights is None:
         weights = _training_weights(fit)
     draws = _responses(rows, weights_of(rows.table, weights), seed)
-    if isinstance(family, Categorical):
+    if family.classes:
         draws = np.array([*family.classes, None], object)[np.nan_to_num(draws, nan=-1).astype(int)]
     return pd.DataFrame(draws, index, columns)
 
@@ -91,7 +89,7 @@ def _responses(rows: PredictedRows, weights: np.ndarray, seed: int) -> np.ndarra
     out += np.sqrt(unseen_variances(rows)) * rng.normal(size=out.shape)
     known = np.isfinite(out[0] + weights)
     for draw, (family, scale) in zip(out, _distributions(linear), strict=True):
-        draw[known] = family.simulate(family.mean(draw[known]), weights[known], scale, rng)
+        draw[known] = family.draw(draw[known], weights[known], rng, scale)
     out[:, ~known] = np.nan
     return out
 

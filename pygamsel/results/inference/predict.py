@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.sparse import csr_array, eye_array
 
 from pygamsel.errors import unknown
-from pygamsel.families.general.paired import PairedFamily
 from pygamsel.fitting.uncertainty import Matrix
 from pygamsel.formula import Table, Values
 from pygamsel.results.inference import regression
@@ -39,7 +38,7 @@ def predict(
             )
         return frame
     rows = PredictedRows.of(fit, kept, data, offset)
-    if which == "parameters" and isinstance(family, PairedFamily):
+    if which == "parameters" and not family.gives_probabilities:
         return pd.DataFrame(family.parameters(rows.eta.ravel()), rows.table.index)
     quantity = Quantity(kept, "mean" if which == "parameters" else which)
     found = quantity.labelled(quantity.predicted(rows), rows.table.index)
@@ -68,7 +67,8 @@ def prediction_matrix(
     if sparse:
         return csr_array(matrix)
     if not isinstance(matrix, np.ndarray):
-        check_entries("prediction_matrix()", *matrix.shape, "Pass sparse=True, or fewer rows.")
+        size = len(fit.solution.coef)
+        check_entries("prediction_matrix()", len(table), size, "Pass sparse=True, or fewer rows.")
     return labelled_matrix(fit, matrix, table.index)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,26 +10,20 @@ import numpy as np
 import pandas as pd
 
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families import Binomial, Cox, Family, Quantile, StudentT
+from pygamsel.families import Family
 from pygamsel.families.core.links import Link
-from pygamsel.families.general.base import GeneralFamily
-from pygamsel.families.general.categories import Categorical
-from pygamsel.families.general.paired import PairedFamily
 from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
 from pygamsel.results.inference.new_rows import PredictedRows
 from pygamsel.results.state.fit import Fit, mean_at
 from pygamsel.results.state.joint_draws import JointDraws
 
 _DIFFERENCE = 1e-4
-_PARAMETER_LINKS = {"scale": "log", "zero": "logit", "presence": "logit"}
 _OF_PROBABILITIES = ("logit", "probit", "cloglog", "cauchit")
 
 
 def check_which(fit: Fit, which: str, choices: tuple[str, ...] = ("mean", "linear")) -> None:
     """It must be one of the choices, or a parameter of the family."""
-    family = fit.structure.family
-    names = (family.first, family.second) if isinstance(family, PairedFamily) else ()
-    choices = tuple(dict.fromkeys([*choices, *names]))
+    choices = tuple(dict.fromkeys([*choices, *fit.structure.family.parameter_links]))
     if not isinstance(which, str) or which not in choices:
         raise unknown("value of which:", which, choices)
 
@@ -51,7 +45,7 @@ class Quantity:
     @property
     def outputs(self) -> dict[str, tuple[Any, ...]]:
         """Under a heading, the classes or the predictors, if there are several."""
-        if self.which == "mean" and isinstance(self.family, Categorical):
+        if self.which == "mean" and self.family.classes:
             return {"class": self.family.classes}
         is_several = self.which == "linear" and self.fit.structure.n_predictors > 1
         return {"predictor": self.family.predictors} if is_several else {}
@@ -68,30 +62,28 @@ class Quantity:
     @property
     def follows_one_predictor(self) -> bool:
         """Whether each output is a monotone function of one predictor, and of no constant."""
-        family = self.family
-        if self.which != "mean":
-            return self.which == "linear" or self.which in family.predictors
-        is_skewed = isinstance(family, StudentT) and family.skew is not None
-        return not (is_skewed or isinstance(family, Categorical) or "count" in family.predictors)
+        if self.which == "mean":
+            return self.family.mean_is_inverse_link
+        return self.which == "linear" or self.which in self.family.predictors
 
     @property
     def link(self) -> Link:
         """From its range to the whole line, on which normal limits are found."""
         if self.which == "linear":
             return Link("identity")
-        if isinstance(self.family, Categorical):
-            return Link("logit")
-        return Link(_PARAMETER_LINKS.get(self.which, self.family.link))
+        family = self.family
+        name = family.parameter_links.get(self.which, family.link)
+        is_further = self.which in family.further_parameters and name in _OF_PROBABILITIES
+        return Link("logit" if family.classes or is_further else name)
 
     @property
     def is_probability(self) -> bool:
-        is_binomial = self.which == "mean" and isinstance(self.family, Binomial)
-        return is_binomial or self.link.name in _OF_PROBABILITIES
+        is_chance = self.which == "mean" and self.family.gives_probabilities
+        return is_chance or self.link.name in _OF_PROBABILITIES
 
     @property
     def is_linear(self) -> bool:
-        is_plain_mean = self.family.name == "gaussian" and not self.family.is_general
-        return self.which == "linear" or (is_plain_mean and self.family.link == "identity")
+        return self.which == "linear" or self.family.is_least_squares
 
     @property
     def label(self) -> str:
@@ -100,14 +92,10 @@ class Quantity:
         if self.which != "mean":
             names = {"linear": "linear predictor", "zero": "probability of an extra zero"}
             return names.get(self.which, f"{self.which} of {response}")
-        if isinstance(family, Cox):
-            return "relative hazard"
-        if isinstance(family, Quantile):
-            return f"{family.q:g} quantile of {response}"
-        if isinstance(family, Binomial | Categorical):
+        if family.gives_probabilities:
             event = "" if structure.event in (None, "True") else f" = {structure.event}"
             return f"P({response}{event})"
-        return response
+        return family.describe_mean(response)
 
     def check_comparable(self, comparison: str, averages: np.ndarray) -> None:
         if comparison == "odds_ratio" and not self.is_probability:
@@ -141,7 +129,7 @@ class Quantity:
         """Predictors x outputs x rows."""
         if self.which == "linear":
             return np.eye(len(eta))[:, :, None] * np.ones(eta.shape[1])
-        if not self.family.is_general:
+        if self.which == "mean" and len(eta) == 1 and self.follows_one_predictor:
             return np.where(np.isnan(eta), np.nan, self.family.link_function.slope(eta))[None]
         steps = _DIFFERENCE * (np.abs(eta) + (self.family.link not in ("inverse", "sqrt")))
         moves = np.eye(len(eta))[:, :, None] * steps
@@ -175,12 +163,9 @@ class Quantity:
         root, extra = own.root, own.extra
         if isinstance(free, Normal):
             root, extra = np.vstack([root, free.root]), np.r_[extra, free.extra]
-        if isinstance(self.family, StudentT) and self.family.skew:
-            root, extra = (
-                np.vstack([root, 0 * root[0]]),
-                np.r_[extra, self.family.skew.mean_error**2],
-            )
-        return Normal(root, extra, own.df)
+        errors = self.family.calibration[1]
+        root = np.vstack([root, np.zeros((len(errors), root.shape[1]))])
+        return Normal(root, np.r_[extra, errors**2], own.df)
 
     def constant_slopes(self, eta: np.ndarray) -> list[np.ndarray]:
         """For each constant, outputs x rows."""
@@ -192,15 +177,9 @@ class Quantity:
         ]
 
     def _constants(self, family: Family) -> np.ndarray:
-        if not isinstance(family, GeneralFamily):
-            return np.zeros(0)
-        skew = [family.skew.mean] if isinstance(family, StudentT) and family.skew else []
-        return np.r_[[] if self.fit.solution.free is None else family.free, skew]
+        return np.r_[[] if self.fit.solution.free is None else family.free, family.calibration[0]]
 
     def _at(self, constants: np.ndarray) -> Family:
-        family = self.family
-        assert isinstance(family, GeneralFamily)
-        if isinstance(family, StudentT) and family.skew:
-            skew = replace(family.skew, mean=float(constants[-1]))
-            family, constants = replace(family, skew=skew), constants[:-1]
-        return family.with_free(constants) if len(constants) else family
+        free, calibration = np.split(constants, [len(constants) - len(self.family.calibration[0])])
+        family = self.family.with_calibration(calibration)
+        return family.with_free(free) if len(free) else family

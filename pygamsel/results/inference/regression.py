@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import eye_array
 
-from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.uncertainty import Uncertainty
 from pygamsel.results.inference.bands import check_entries
 from pygamsel.results.state.fit import Fit, not_given
@@ -76,12 +75,7 @@ def _information_criterion(fit: Fit, cost_per_parameter: float) -> float:
 
 
 def counted_parameters(fit: Fit) -> float:
-    family = fit.structure.family
-    shapes = (
-        len(family.estimated)
-        if isinstance(family, GeneralFamily)
-        else fit.statistics.estimated_shape
-    )
+    shapes = len(fit.structure.family.estimated) or fit.statistics.estimated_shape
     return fit.solution.edf + shapes + fit.statistics.extra_df
 
 

@@ -9,10 +9,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Cox, Family
+from pygamsel.families import Family
 from pygamsel.families.core.response import Response
-from pygamsel.families.general.categories import Categorical
-from pygamsel.families.general.paired import PairedFamily
 from pygamsel.results.inference.quantity import Quantity
 from pygamsel.results.state.fit import Fit, FullFit, with_rows
 
@@ -40,11 +38,7 @@ def expected(fit: FullFit) -> np.ndarray:
     For classes it is the mean of their positions.
     """
     family, response = fit.structure.family, fit.compiled.design.response
-    if isinstance(family, Categorical):
-        return np.asarray(np.arange(len(family.classes)) @ fit.fitted)
-    if isinstance(family, Cox):
-        return np.maximum(family.expected(response, fit.eta) / response.weights, 1e-12)
-    return fitted(fit)
+    return family.expected_response(response, fit.eta, fitted(fit))
 
 
 def response_residuals(fit: FullFit) -> np.ndarray:
@@ -54,17 +48,12 @@ def response_residuals(fit: FullFit) -> np.ndarray:
 
 def pearson_residuals(fit: FullFit) -> np.ndarray:
     family, response, errors = fit.structure.family, fit.compiled.design.response, _errors(fit)
-    if isinstance(family, PairedFamily):
-        return np.asarray(errors / np.sqrt(family.variances(fit.eta, response.n_trials)))
-    return errors * np.sqrt(response.weights / family.variance(expected(fit)))
+    return np.asarray(errors / np.sqrt(family.residual_variances(response, fit.eta, expected(fit))))
 
 
 def deviance_residuals(fit: FullFit) -> np.ndarray:
     family, response = fit.structure.family, fit.compiled.design.response
-    if family.is_general:
-        deviances = family.deviances(response, fit.eta)
-    else:
-        deviances = response.weights * family.unit_deviance(response.y, expected(fit))
+    deviances = family.residual_deviances(response, fit.eta, expected(fit))
     return np.sign(response.y - expected(fit)) * np.sqrt(np.maximum(deviances, 0))
 
 
@@ -100,6 +89,6 @@ def working_residuals(fit: FullFit) -> np.ndarray:
 
 
 def _errors(fit: FullFit) -> np.ndarray:
-    if isinstance(fit.structure.family, Categorical):
+    if fit.structure.family.classes:
         raise GAMError("Classes are no numbers to subtract. Use resid_quantile or resid_deviance.")
     return fit.compiled.design.response.y - expected(fit)

@@ -10,8 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pygamsel.families import Quantile
-from pygamsel.families.general.categories import Categorical
 from pygamsel.results.inference import residuals
 from pygamsel.results.plots import canvas
 from pygamsel.results.state.fit import Fit, FullFit, not_given, with_rows
@@ -22,7 +20,7 @@ SIMULATIONS = 100
 
 def plot_diagnostics(fit: Fit) -> Figure:
     fit = with_rows(fit, "plot_diagnostics()")
-    if fit.structure.family.name in ("cox", "quantile"):
+    if fit.structure.family.loss in ("partial", "check"):
         return _plot_calibration(fit)
     if fit.structure.family.is_general or fit.structure.correlation:
         return _plot_quantile_residuals(fit)
@@ -59,7 +57,7 @@ def _plot_quantile_residuals(fit: FullFit) -> Figure:
     quantiles.set(xlabel="normal quantile", ylabel="quantile residual")
 
     y, mean, name = response.y, residuals.expected(fit), fit.structure.spec.response_text
-    along = "expected position of the class" if isinstance(family, Categorical) else "fitted value"
+    along = "expected position of the class" if family.classes else "fitted value"
     canvas.zero_line(trend)
     _binned(trend, mean, residual, rows)
     trend.set(xlabel=along, ylabel="quantile residual")
@@ -67,7 +65,7 @@ def _plot_quantile_residuals(fit: FullFit) -> Figure:
     _binned(spread, mean, np.abs(residual), rows)
     spread.set(xlabel=along, ylabel="absolute quantile residual")
 
-    if isinstance(family, Categorical):
+    if family.classes:
         y = 1.0 * (y == np.arange(len(family.classes))[:, None]).ravel()
         mean, along, name = fit.fitted.ravel(), "fitted chance of a class", "row is of that class"
     _binned(calibration, mean, y, canvas.some_rows(len(y)))
@@ -83,8 +81,8 @@ def _plot_calibration(fit: FullFit) -> Figure:
     family = fit.structure.family
     rows, residual = canvas.some_rows(len(fit.eta)), residuals.response_residuals(fit)
     figure, (trend, other) = canvas.panels(2, 2, 3.3, 2.7)
-    if isinstance(family, Quantile):
-        trend.axhline(family.q, color="0.3", linewidth=0.8)
+    if family.loss == "check":
+        trend.axhline(family.shape[0], color="0.3", linewidth=0.8)
         _binned(trend, fit.eta, 1.0 * (residual < 0), rows)
         canvas.scatter(other, fit.eta[rows], residual[rows], BLUE)
         trend.set(xlabel="fitted quantile", ylabel="share of rows below it")
@@ -109,7 +107,7 @@ def _quantiles(ax: Axes, fit: FullFit, observed: np.ndarray, rows: np.ndarray) -
         if not family.can_simulate:
             draw[:] = np.sort(rng.normal(0, np.sqrt(fit.solution.scale), len(rows)))
             continue
-        y = family.simulate(mean, response.weights, fit.solution.scale, rng)
+        y = family.draw(eta, response.weights, rng, fit.solution.scale)
         deviances = family.deviances(replace(response, y=y), eta)
         draw[:] = np.sort(np.sign(y - mean) * np.sqrt(deviances))
     _against_simulated(ax, simulated, observed)

@@ -13,7 +13,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pygamsel.errors import GAMError
-from pygamsel.families import Multinomial, Ordinal
 from pygamsel.results.plots import canvas
 from pygamsel.results.plots.contents import PanelBuilder
 from pygamsel.results.plots.limits import set_limits
@@ -31,7 +30,6 @@ WIDTH, HEIGHT = 2.8, 2.0  # of a panel with its title, in inches
 CHARACTERS_PER_INCH, NOTE_LINE = 14, 0.17  # of the note, and a line's height in inches
 TITLE_PAD, POINTS_PER_INCH = 6, 72
 FURTHER_SCALES = {
-    "scale": "effect on log scale",
     "zero": "effect on the log odds of an extra zero",
     "presence": "effect on the cloglog of a count above zero",
 }
@@ -111,7 +109,7 @@ def _hidden(fit: Fit, verdicts: np.ndarray) -> list[int]:
     out = [t for t, term in enumerate(terms) if verdicts[t] == "zero" and not term.split_from]
     if len(terms) > max(PAGE, len(out)):
         return out
-    is_paired = not isinstance(fit.structure.family, Multinomial) and len(out) < len(terms)
+    is_paired = not fit.structure.family.shares_formula and len(out) < len(terms)
     screened = fit.screening.surviving_labels if fit.screening and len(out) < len(terms) else []
     owners = fit.structure.owners
     return [t for t in out if (is_paired and owners[t] > 0) or terms[t].label in screened]
@@ -166,14 +164,15 @@ def _multiplier(term: Term) -> str | None:
 def _scale_name(fit: Fit, predictor: int) -> str:
     family, response = fit.structure.family, fit.structure.spec.response_text
     link = family.link
-    if family.name == "cox":
+    if family.outcome == "time":
         return "log hazard ratio"
-    if isinstance(family, Multinomial):
+    if family.classes and not family.is_ordered:
         return f"effect on the log odds against {canvas.wrapped(str(family.classes[0]), 24, 1)}"
-    if isinstance(family, Ordinal):
+    if family.classes:
         chance = "log odds" if link == "logit" else link
         return f"effect on the {chance} of higher {canvas.wrapped(response, 24, 1)}"
     if predictor:
-        return FURTHER_SCALES[family.predictors[predictor]]
+        name = family.predictors[predictor]
+        return FURTHER_SCALES.get(name, f"effect on {family.parameter_links[name]} {name}")
     name = f"effect on {canvas.wrapped(response, 24, 1)}"
     return name if link == "identity" else f"{name}, {link} scale"

@@ -9,16 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pygamsel.families import (
-    Huber,
-    Multinomial,
-    NegativeBinomial,
-    Ordinal,
-    Quantile,
-    StudentT,
-    Tweedie,
-)
-from pygamsel.families.general.base import GeneralFamily
+from pygamsel.families import Ordinal
 from pygamsel.fitting.uncertainty import Draws, Normal
 from pygamsel.results.inference.hypotheses import two_sided
 from pygamsel.results.inference.inclusion import UNCERTAIN_BELOW, inclusion_table, random_effect_sds
@@ -45,8 +36,6 @@ _TERM_COLUMNS = {
     "edf": ("edf", "z.2f"),
     "importance": ("importance", "z.3f"),
 }
-_LINKS = {"scale": "log", "zero": "logit", "presence": "cloglog"}
-_CONSTANTS = {"scale": "Scale of t", "df": "Df of t", "zero": "Share of Extra Zeros"}
 _MAX_NAMED = 6  # terms, in a note
 _SIGNIFICANT = 0.05
 
@@ -66,20 +55,17 @@ def summarise(fit: Fit, alpha: float) -> TextSummary:
 
 
 def _header(fit: Fit) -> TableAtWidth:
-    structure, statistics = fit.structure, fit.statistics
+    structure, statistics, family = fit.structure, fit.statistics, fit.structure.family
     left = {"Dep. Variable": structure.spec.response_text}
     if structure.event is not None:
         left["Event"] = structure.event
-    if isinstance(structure.family, Multinomial):
-        left["Reference Class"] = str(structure.family.classes[0])
+    if family.classes and not family.is_ordered:
+        left["Reference Class"] = str(family.classes[0])
+    further = (x for x in family.further_parameters if x in family.predictors)
     left |= {
-        "Model Family": structure.family.name,
-        "Link Function": structure.family.link,
-        **{
-            f"Link for {x}": _LINKS[x]
-            for x in structure.family.further_parameters
-            if x in structure.family.predictors
-        },
+        "Model Family": family.name,
+        "Link Function": family.link,
+        **{f"Link for {x}": family.parameter_links[x] for x in further},
         "Method": fit.solution.method,
         **fit.solution.facts,
         "Converged": str(fit.solution.converged),
@@ -88,28 +74,17 @@ def _header(fit: Fit) -> TableAtWidth:
     if statistics.n_dropped:
         right["Rows Dropped (missing)"] = str(statistics.n_dropped)
     right |= {"Df Residuals": f"{df_resid(fit):z.2f}", "Df Model": f"{df_model(fit):z.2f}"}
-    if structure.family.has_scale:
+    if family.has_scale:
         right["Scale"] = f"{fit.solution.scale:.5g}"
-    if isinstance(structure.family, NegativeBinomial):
-        right["Theta" + _fixed(statistics.estimated_shape)] = f"{structure.family.theta:.5g}"
-    if isinstance(structure.family, Quantile):
-        right |= {"Quantile": f"{structure.family.q:g}", "Sigma": f"{structure.family.sigma:.5g}"}
+    right |= family.summary_rows(statistics.estimated_shape)
     if fit.hazard:
         right |= {
             "No. Events": str(fit.hazard.n_events),
             "Concordance": f"{fit.hazard.concordance:.3f}",
         }
-    if isinstance(structure.family, Huber):
-        right["Delta"] = f"{structure.family.delta:.5g}"
-    if isinstance(structure.family, Tweedie):
-        right["Power" + _fixed(statistics.estimated_shape)] = f"{structure.family.power:.5g}"
-    if isinstance(family := structure.family, GeneralFamily) and not isinstance(family, Ordinal):
-        for name, value in family.constants.items():
-            right[_CONSTANTS.get(name, name.title()) + _fixed(name in family.estimated)] = (
-                f"{value:.5g}"
-            )
     if structure.correlation:
-        right["AR1 Rho" + _fixed(statistics.estimated_shape)] = f"{structure.correlation.rho:.4g}"
+        title = "AR1 Rho" if statistics.estimated_shape else "AR1 Rho (fixed)"
+        right[title] = f"{structure.correlation.rho:.4g}"
     right |= {
         "Log-Likelihood": _number(statistics.llf, 2),
         "Deviance": f"{statistics.deviance:.5g}",
@@ -132,10 +107,6 @@ def _is_otherwise_additive(fit: Fit) -> bool:
     assert fit.screening is not None
     terms = (fit.structure.terms[t] for t in fit.structure.terms_of(0))
     return sum(len(x.variables) > 1 for x in terms) == len(fit.screening.survivors)
-
-
-def _fixed(is_estimated: bool) -> str:
-    return "" if is_estimated else " (fixed)"
 
 
 def _cut_points(fit: Fit) -> TableAtWidth | None:
@@ -163,7 +134,7 @@ def _coefficients(fit: Fit, alpha: float) -> TableAtWidth | None:
     values, uncertainty = coefficients.values[shown], coefficients.uncertainty
     is_posterior = isinstance(uncertainty, Draws) and fit.solution.chains is not None
     columns = {"mean" if is_posterior else "coef": _numbers(values)}
-    if fit.structure.family.name == "cox":
+    if fit.structure.family.outcome == "time":
         columns["HR"] = _numbers(np.exp(np.minimum(values, 700)), 3)
     if uncertainty is not None:
         error, lower, upper = (x.to_numpy()[shown] for x in coefficients.bands(uncertainty, alpha))
@@ -232,13 +203,7 @@ def _notes(fit: Fit, table: pd.DataFrame) -> list[str]:
         fit.tests or isinstance(coefficients.uncertainty, Normal)
     ):
         notes.append("The p-values ignore that terms were selected with the same data.")
-    if isinstance(family := fit.structure.family, StudentT) and family.skew:
-        side, mean = "right" if family.skew.mean > 0 else "left", family.skew.mean
-        notes.append(
-            f"The errors are skewed to the {side}. The terms describe their centre, and predict()"
-            f" adds {mean:.2f} times the scale to give the mean. So a term in the scale moves the"
-            " mean too."
-        )
+    notes += fit.structure.family.summary_notes()
     numbered = [f"[{i}] {note}" for i, note in enumerate([*notes, *fit.solution.notes], 1)]
     formulas = [f"Formula: {' '.join(text.split())}" for text in fit.structure.texts]
     return [*formulas, "Notes:", *numbered] if numbered else formulas

@@ -152,7 +152,7 @@ class FullFit:
         design, structure, solution = self.compiled.design, self.structure, self.solution
         weights, shares = design.response.weights, np.zeros(len(structure.terms))
         own = structure.terms_of(predictor)
-        counts = solution.included.any(axis=1) | (solution.chains is not None)
+        counts = np.asarray(solution.included.any(axis=1)) | (solution.chains is not None)
         chosen = [t for t in own if structure.terms[t].size and counts[t]]
 
         def effect(t: int) -> np.ndarray:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pygamsel.families import Family, StudentT
+from pygamsel.families import Family
 from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
 from pygamsel.formula import Values
 from pygamsel.formula.data.factors import take_rows
@@ -48,7 +48,9 @@ class JointDraws:
                 is_sharp = np.linalg.norm(spread.root, axis=1, keepdims=True) < _MAX_FREE_ERROR
                 free = family.free[:, None] + is_sharp * spread.root @ shared
         families = [family] * errors.shape[1] if free is None else map(family.with_free, free.T)
-        return cls(structure, errors, tuple(_with_uncertain_skew(x, rng) for x in families))
+        if len(family.calibration[0]):
+            families = [x.with_calibration(rng.normal(*x.calibration)) for x in families]
+        return cls(structure, errors, tuple(families))
 
     def predictors(
         self, values: Mapping[str, Values], eta: np.ndarray, width: int = 1
@@ -57,7 +59,8 @@ class JointDraws:
 
         `eta` is the estimate, and `width` the number of values that each row and draw will give.
         """
-        totals, estimates = TermSum.predictors(self.structure), self.structure.split(eta)
+        totals = TermSum.predictors(self.structure)
+        estimates = eta.reshape(len(totals), -1)
         errors = [self.errors[total.picked] for total in totals]
         columns = max(sum(total.dense_sizes) for total in totals)
         step = max(CHUNK_ENTRIES // max(len(self.families) * max(width, len(totals)), columns), 1)
@@ -79,9 +82,3 @@ class JointDraws:
                 return results.reshape(-1, *draws.shape[1:])
             pairs = zip(np.ascontiguousarray(draws.transpose(2, 0, 1)), self.families, strict=True)
             return np.stack([np.atleast_2d(compute(*pair)) for pair in pairs], axis=-1)
-
-
-def _with_uncertain_skew(family: Family, rng: np.random.Generator) -> Family:
-    if not isinstance(family, StudentT) or (skew := family.skew) is None:
-        return family
-    return replace(family, skew=replace(skew, mean=rng.normal(skew.mean, skew.mean_error)))

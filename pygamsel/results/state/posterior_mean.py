@@ -11,8 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pygamsel.families import Binomial, Family
-from pygamsel.families.general.categories import Categorical
+from pygamsel.families import Family
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.uncertainty import Draws
 from pygamsel.formula import Values
@@ -27,7 +26,7 @@ _MANY_ROWS, _FEW_DRAWS = 50_000, 32
 def averages_draws(family: Family, estimate: Estimate) -> bool:
     """Whether a fit's mean is to be averaged over its draws."""
     is_posterior = estimate.chains is not None and isinstance(estimate.uncertainty, Draws)
-    return is_posterior and isinstance(family, Binomial | Categorical)
+    return is_posterior and family.gives_probabilities
 
 
 def posterior_mean(

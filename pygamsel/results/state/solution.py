@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.estimate import Chains, Estimate
 from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
 from pygamsel.results.state.structure import Structure
@@ -105,7 +104,7 @@ def _free_uncertainty(estimate: Estimate) -> Uncertainty | None:
 def _with_constants(estimate: Estimate) -> Chains | None:
     """With a trace for each of a general family's estimated constants, in its own units."""
     chains, family = estimate.chains, estimate.family
-    if chains is None or estimate.free_draws is None or not isinstance(family, GeneralFamily):
+    if chains is None or estimate.free_draws is None or family is None or not family.estimated:
         return chains
     draws = [family.with_free(free).constants for free in estimate.free_draws.T]
     shape = chains.states.shape[:2]

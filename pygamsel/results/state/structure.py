@@ -12,7 +12,7 @@ from pygamsel.design import Compiled
 from pygamsel.design.correlation import AR1
 from pygamsel.design.predictors import label_prefixes
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families import Family, Multinomial
+from pygamsel.families import Family
 from pygamsel.formula import FormulaSpec, Table, Values, Variable
 from pygamsel.formula.expand.pairs import is_pair, pair_label
 from pygamsel.terms import Term
@@ -131,10 +131,6 @@ class Structure:
         """The data's columns that these variables read."""
         return tuple(dict.fromkeys(x for name in variables for x in self.variables[name].columns))
 
-    def split(self, eta: np.ndarray) -> np.ndarray:
-        """Predictors x rows, from all rows of one predictor after all rows of the next."""
-        return eta.reshape(self.n_predictors, -1)
-
     def span(self, t: int) -> slice:
         return slice(self.starts[t], self.starts[t + 1])
 
@@ -156,7 +152,7 @@ class Structure:
             for t, term in enumerate(self.terms)
             if str(name) in self._aliases(term) or text in pair_spellings(term)
         ]
-        if not isinstance(self.family, Multinomial):  # a bare name means the first formula's term
+        if not self.family.shares_formula:  # a bare name means the first formula's term
             found = [t for t in found if self.owners[t] == 0] or found
         matches = [self.terms[t] for t in found]
         labels = list(dict.fromkeys(term.split_from or term.label for term in matches))

@@ -7,9 +7,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pygamsel.families import Cox, Ordinal, StudentT
-from pygamsel.families.general.base import GeneralFamily
-from pygamsel.families.general.categories import Categorical
 from pygamsel.fitting.uncertainty import Draws, Uncertainty
 from pygamsel.formula.parse.syntax import parse_expression
 from pygamsel.results.state.fit import CompactFit
@@ -66,7 +63,7 @@ def check_fit(fit: CompactFit) -> None:
         for column in (path.edf, path.score, path.error):
             _check_array("the path", column, points, kinds="if")
         _check_indices("the path", [path.chosen], 0, points)
-    _require((fit.hazard is not None) == isinstance(structure.family, Cox), "the hazard")
+    _require((fit.hazard is not None) == (structure.family.outcome == "time"), "the hazard")
     if (hazard := fit.hazard) is not None:
         (steps,) = _check_array("the hazard", hazard.strata, None, kinds="i")
         _check_indices("the hazard", hazard.strata, 0, max(len(hazard.levels), 1))
@@ -125,17 +122,7 @@ def _check_solution(fit: CompactFit) -> None:
 
 def _check_family(fit: CompactFit) -> None:
     family, free, what = fit.structure.family, fit.solution.free, "the family"
-    if not isinstance(family, GeneralFamily):
-        _require(free is None, what)
-        return
-    if isinstance(family, Categorical):
-        _require(len(family.classes) > 1, what)
-    if isinstance(family, Ordinal):
-        _require(len(family.gaps) == len(family.estimated) == len(family.classes) - 2, what)
-        _require(all(gap > 0 for gap in family.gaps), what)
-    if isinstance(family, StudentT) and family.skew:
-        _require(2 < len(family.skew.symmetric) == len(family.skew.observed), what)
-    _require(set(family.estimated) <= set(family.constants), what)
+    _require(family.is_consistent and (free is None or family.is_general), what)
     _check_uncertainty(free, len(family.estimated))
     if free is not None:
         _require(type(free) is type(fit.uncertainty), what)

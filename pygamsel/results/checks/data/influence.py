@@ -17,7 +17,7 @@ PENALTY_RANGE = 25  # of its logarithm, either side of the block's information
 
 def check_influence(inputs: CheckInputs) -> Iterator[Finding]:
     """Needs all rows, and costs as much as a fit by least squares."""
-    if inputs.family.name in ("cox", "quantile", "huber") or not inputs.has_noise:
+    if inputs.family.loss in ("partial", "check", "robust") or not inputs.has_noise:
         return
     residuals = inputs.residuals
     hat = np.minimum(hat_values(inputs) / np.maximum(residuals.frequency, 1), 1)

@@ -6,20 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pygamsel.families import Multinomial, Ordinal
 from pygamsel.results.checks.finding import Finding, Severity, listed
 from pygamsel.results.checks.inputs import CheckInputs
 
-_FAMILIES: tuple[str, ...] = (
-    "binomial",
-    "poisson",
-    "quasipoisson",
-    "negative_binomial",
-    "tweedie",
-    "cox",
-)
-_FAMILIES += ("quasibinomial", "beta_binomial", "ordinal", "multinomial")
-_FAMILIES += ("zero_inflated_poisson", "zero_inflated_negative_binomial")
 # The chance of a level without events if it were like the others. A small level often has none.
 UNLIKELY = 0.01
 MIN_OF_EACH = 5  # outcomes, for a clean split to be more than chance
@@ -27,7 +16,8 @@ _UNBOUNDED = "so that effect has no finite estimate, and its size comes from the
 
 
 def check_separation(inputs: CheckInputs) -> Iterator[Finding]:
-    if inputs.family.name not in _FAMILIES or not inputs.covariates:
+    can_be_zero = inputs.family.is_discrete or inputs.family.loss in ("quasi", "partial")
+    if not can_be_zero or not inputs.covariates:
         return
     assumption, measure = "separation", "levels or covariates that settle the outcome"
     splitters = _splitters(inputs) if inputs.is_binary else _class_splitters(inputs)
@@ -74,9 +64,7 @@ def _splitters(inputs: CheckInputs) -> list[str]:
 def _class_splitters(inputs: CheckInputs) -> list[str]:
     """The fit, if it gives every row's own class more than an even chance."""
     family = inputs.family
-    if not isinstance(family, Ordinal | Multinomial) or inputs.n < MIN_OF_EACH * len(
-        family.classes
-    ):
+    if not family.classes or inputs.n < MIN_OF_EACH * len(family.classes):
         return []
     low, high = family.tail_bounds(inputs.response, inputs.fit.eta, 1.0)
     is_nested = any(block.indexed for block in inputs.design.blocks)
@@ -108,9 +96,9 @@ def _one_sided_levels(inputs: CheckInputs) -> Iterator[tuple[float, str, str]]:
     family, sides = inputs.family, {"no events": y > 0}
     if family.has_trials:
         sides["only events"] = y < 1
-    if isinstance(family, Ordinal):
+    if family.classes and family.is_ordered:
         sides = {"only the lowest class": y > 0, "only the highest class": y < y.max()}
-    if isinstance(family, Multinomial):
+    elif family.classes:
         sides = {f"no cases of {x!r}": y == k for k, x in enumerate(family.classes)}
     tries = sum(len(levels) for _, levels in factors.values())
     for name, (codes, levels) in factors.items():

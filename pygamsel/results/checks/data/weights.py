@@ -27,7 +27,7 @@ def check_weights(inputs: CheckInputs) -> Iterator[Finding]:
     problem = f"The weights count as copies of their rows, so {inputs.n:,} rows act as {total}."
     severity = grade(max(factor, 1 / factor), SLIGHT, SERIOUS)
     if are_whole(weights):
-        if inputs.family.is_discrete or inputs.family.couples_rows:
+        if inputs.family.is_discrete or inputs.family.outcome == "time":
             severity = grade(weights.mean(), SLIGHT_WHOLE, SERIOUS_WHOLE)
         problem += " They do not look like frequencies: hardly any rows share their covariates."
         if severity and _is_a_table(inputs):
@@ -37,7 +37,7 @@ def check_weights(inputs: CheckInputs) -> Iterator[Finding]:
         f"For survey or importance weights w that makes the evidence {strength}: pass"
         " weights=w * w.sum() / (w**2).sum()."
     )
-    if inputs.family.name.endswith(("poisson", "negative_binomial")):
+    if inputs.family.outcome == "count":
         remedy += " An exposure t belongs in offset(log(t))."
     measure = "sum of the weights over the effective number of rows"
     yield Finding("weights", measure, factor, severity, problem, remedy)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import digamma
 
-from pygamsel.families import NegativeBinomial
+from pygamsel.families import Family
 from pygamsel.results.checks.finding import MIN_Z, Finding, Severity, grade, times
 from pygamsel.results.checks.inputs import MIN_RESIDUAL_DF, CheckedResiduals, CheckInputs
 from pygamsel.results.checks.options import family_option
@@ -17,9 +17,7 @@ SLIGHT_ZEROS, SERIOUS_ZEROS = 0.02, 0.05  # the excess, as a share of all rows
 
 
 def check_counts(inputs: CheckInputs) -> Iterator[Finding]:
-    if inputs.family.name not in ("poisson", "negative_binomial", "binomial"):
-        return
-    if inputs.family.is_general:
+    if not inputs.family.is_discrete or inputs.family.loss != "exponential":
         return
     if not inputs.is_binary and inputs.n - inputs.edf >= MIN_RESIDUAL_DF / 2:
         yield _dispersion(inputs)
@@ -34,7 +32,7 @@ def _dispersion(inputs: CheckInputs) -> Finding:
     variance = residuals.variance * residuals.precision**2  # of the count
     say = frequency * np.minimum(variance, 1)
     dispersion = say @ squares / say.sum()
-    kurtosis = 1 / variance + (6 * family.shape[0] if _has_theta(inputs) else 0)
+    kurtosis = 1 / variance + (6 * family.shape[0] if _has_theta(family) else 0)
     z = (dispersion - 1) * say.sum() / np.sqrt(say @ (say * (2 + kurtosis)))
     pearson = float(frequency @ squares / len(squares))
     severity = grade(dispersion, SLIGHT_DISPERSION, SERIOUS_DISPERSION, significant=z > MIN_Z)
@@ -53,18 +51,18 @@ def _dispersion(inputs: CheckInputs) -> Finding:
             f"The counts are underdispersed: their variance is {shown:.2f} of what the family"
             " expects, which may hide real effects."
         )
-        quasi = "quasibinomial" if family.name == "binomial" else "quasipoisson"
+        quasi = "quasibinomial" if family.has_trials else "quasipoisson"
         remedy = f"Use {family_option(inputs, quasi)}."
     measure = "Pearson's chi-square over its degrees of freedom"
     return Finding("overdispersion", measure, pearson, severity, problem, remedy)
 
 
-def _has_theta(inputs: CheckInputs) -> bool:
-    return isinstance(inputs.family, NegativeBinomial)
+def _has_theta(family: Family) -> bool:
+    return family.shape_name == "theta"
 
 
 def _wider_family(inputs: CheckInputs) -> str:
-    if inputs.family.name == "binomial":
+    if inputs.family.has_trials:
         return f"Use {family_option(inputs, 'beta_binomial')}."
     if inputs.design.family.estimates_shape:
         return f"Compare with {family_option(inputs, 'quasipoisson')}."
@@ -78,9 +76,9 @@ def _zeros(inputs: CheckInputs) -> Finding:
     excess, z = observed - expected, _zeros_z(inputs, chance, shares)
     severity = grade(excess, SLIGHT_ZEROS, SERIOUS_ZEROS, significant=z > MIN_Z)
     remedy = _wider_family(inputs)
-    if _has_theta(inputs):
+    if _has_theta(inputs.family):
         remedy = f"Use {family_option(inputs, 'zero_inflated_negative_binomial')}."
-    elif inputs.family.name == "poisson":
+    elif not inputs.family.has_trials:
         option = family_option(inputs, "zero_inflated_poisson")
         remedy = f'Use {option}, or "zero_inflated_negative_binomial".'
     return Finding(
@@ -112,8 +110,8 @@ def _zeros_z(inputs: CheckInputs, chance: np.ndarray, shares: np.ndarray) -> flo
 
 def _chance_of_zero(residuals: CheckedResiduals) -> np.ndarray:
     family, mean = residuals.family, residuals.mean
-    if family.name == "binomial":
+    if family.has_trials:
         return np.asarray((1 - mean) ** residuals.precision)
-    if isinstance(family, NegativeBinomial):
+    if _has_theta(family):
         mean = np.log1p(mean * family.shape[0]) / family.shape[0]
     return np.exp(-mean * residuals.precision)

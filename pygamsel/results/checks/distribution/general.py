@@ -8,8 +8,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from pygamsel.families import StudentT
-from pygamsel.families.general.categories import Categorical
 from pygamsel.results.checks.distribution.counts import SERIOUS_ZEROS, SLIGHT_ZEROS
 from pygamsel.results.checks.distribution.shape import (
     INFLATION_ERROR,
@@ -29,17 +27,17 @@ _WIDER = {
 
 def check_general_distribution(inputs: CheckInputs) -> Iterator[Finding]:
     family = inputs.family
-    if not family.is_general or isinstance(family, Categorical) or not inputs.has_noise:
+    if not family.is_general or family.classes or not inputs.has_noise:
         return
-    if not isinstance(family, StudentT):  # whose tails are estimated, and whose skew is allowed for
+    if family.is_normal or family.outcome != "real":  # a t estimates its tails, and allows for skew
         yield _tails(inputs)
-    if family.name == "negative_binomial":
+    if family.outcome == "count" and "scale" in family.predictors:
         yield _zeros(inputs)
 
 
 def _tails(inputs: CheckInputs) -> Finding:
     residuals, name = inputs.residuals, inputs.family.name
-    errors = residuals.pearson if name == "gaussian" else residuals.deviance
+    errors = residuals.pearson
     # Poisson counts have no dispersion of their own to take up the bulk's.
     bulk = 1.0 if name == "zero_inflated_poisson" else robust_variance(errors)
     inflation = float(np.mean(errors**2) / bulk)

@@ -25,7 +25,7 @@ def for_skew(inputs: CheckInputs) -> str:
 def for_amounts(inputs: CheckInputs) -> str | None:
     """The model that suits a response which cannot fall below zero, if this is one."""
     y, spec = inputs.response.y[inputs.rows], inputs.frame.spec
-    if inputs.family.name != "gaussian" or (least := inputs.response.y.min()) < 0:
+    if not inputs.family.is_normal or (least := inputs.response.y.min()) < 0:
         return None
     text, is_correlated = spec.response_text, inputs.fit.compiled.lags is not None
     if ((y == 0) | (y == 1)).all():

@@ -26,11 +26,10 @@ EXTREMES = 10  # rows at each end of a sample's responses, beyond which all rows
 
 
 def check_shape(inputs: CheckInputs) -> Iterator[Finding]:
-    family = inputs.family
-    if family.name in ("cox", "quantile", "huber") or inputs.is_binary or family.is_general:
+    if inputs.family.loss not in ("exponential", "quasi") or inputs.is_binary:
         return
     tails = None
-    if inputs.has_noise and inputs.family.name == "gaussian":
+    if inputs.has_noise and inputs.family.is_normal:
         yield (skew := _skew(inputs))
         tails = _tails(inputs, skew)
     elif inputs.has_noise:
@@ -126,17 +125,15 @@ def _outliers(inputs: CheckInputs) -> Finding:
 
 def _chased_response(inputs: CheckInputs) -> Finding | None:
     """A response so far out that a flexible fit passes through it, and leaves no residual."""
-    if inputs.family.name in (
-        "binomial",
-        "quasibinomial",
-        "gamma",
-        "negative_binomial",
-    ):  # no such pull
+    family = inputs.family
+    # A spread that grows as fast as the mean, as the Gamma's does or with a theta, takes it up.
+    is_wide = family.loss == "exponential" and (family.outcome == "amount" or family.shape_name)
+    if is_wide or family.gives_probabilities:
         return None
     y, offset = inputs.response.y, inputs.response.offset
     far = _dominant(y, inputs.rows)
     if far and offset.any():  # a long exposure explains a large count
-        is_log = inputs.family.link == "log"
+        is_log = family.link == "log"
         far = _dominant(y / np.exp(offset) if is_log else y - offset, inputs.rows) and far
     if not far:
         return None

@@ -48,9 +48,9 @@ class SpreadTests:
 def check_spread(inputs: CheckInputs) -> Iterator[Finding]:
     family = inputs.family
     has_spread = family.has_scale or (family.is_general and "scale" in family.further_parameters)
-    if not has_spread or family.name == "huber" or not inputs.has_noise:
+    if not has_spread or family.loss == "robust" or not inputs.has_noise:
         return
-    is_exact = family.name == "gaussian" or family.is_general
+    is_exact = family.is_normal or family.is_general
     if not is_exact and np.mean(inputs.residuals.y == 0) > MAX_ZEROS:
         return
     sizes = np.sqrt(np.abs(inputs.residuals.pearson))
@@ -112,7 +112,7 @@ def _bins(inputs: CheckInputs, sizes: np.ndarray) -> tuple[list[str], np.ndarray
 def _scale_formula(inputs: CheckInputs, covariate: str | None) -> str | None:
     """The advice to model the spread, where the family allows that."""
     family, frame = inputs.family, inputs.frame
-    link = "identity" if family.name == "gaussian" else "log"
+    link = "identity" if family.is_normal else "log"
     can_model = family.is_general or ("scale" in family.further_parameters and family.link == link)
     if not can_model or inputs.fit.compiled.lags is not None:
         return None
