@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from pygamsel.errors import unknown
-from pygamsel.families import Multinomial
 from pygamsel.results.state.fit import Fit
 from pygamsel.results.state.structure import INTERCEPT, Structure, pair_spellings
 
@@ -18,8 +17,14 @@ def without(fit: Fit, exclude: Names) -> Fit:
     if exclude is None:
         return fit
     structure = fit.structure
-    excluded = named_terms(exclude, term_labels(structure), _aliases(structure), structure)
-    return replace(fit.compact(), structure=replace(structure, excluded=excluded))
+    labels, aliases = term_labels(structure), _aliases(structure)
+    return without_terms(fit, named_terms(exclude, labels, aliases, structure))
+
+
+def without_terms(fit: Fit, excluded: frozenset[int]) -> Fit:
+    """The same, given their positions."""
+    structure = replace(fit.structure, excluded=excluded)
+    return replace(fit.compact(), structure=structure) if excluded else fit
 
 
 def term_labels(structure: Structure) -> dict[str, tuple[int, ...]]:
@@ -54,7 +59,7 @@ def _aliases(structure: Structure) -> dict[str, tuple[int, ...]]:
     for t, term in enumerate(structure.terms):
         for column in structure.columns_of(term.variables):
             of_columns[column] = (*of_columns.get(column, ()), t)
-        if structure.owners[t] == 0 or isinstance(structure.family, Multinomial):
+        if structure.owners[t] == 0 or structure.family.shares_formula:
             label = (term.split_from or term.label).rpartition(" ~ ")[2]
             for text in {term.spec.text, label, *pair_spellings(term)}:
                 of_texts[text] = (*of_texts.get(text, ()), t)

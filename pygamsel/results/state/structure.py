@@ -12,7 +12,7 @@ from pygamsel.design import Compiled
 from pygamsel.design.correlation import AR1
 from pygamsel.design.predictors import label_prefixes
 from pygamsel.errors import GAMError, unknown
-from pygamsel.families import Family, Multinomial
+from pygamsel.families import Family
 from pygamsel.formula import FormulaSpec, Table, Values, Variable
 from pygamsel.formula.expand.pairs import is_pair, pair_label
 from pygamsel.terms import Term
@@ -152,7 +152,7 @@ class Structure:
             for t, term in enumerate(self.terms)
             if str(name) in self._aliases(term) or text in pair_spellings(term)
         ]
-        if not isinstance(self.family, Multinomial):  # a bare name means the first formula's term
+        if not self.family.shares_formula:  # a bare name means the first formula's term
             found = [t for t in found if self.owners[t] == 0] or found
         matches = [self.terms[t] for t in found]
         labels = list(dict.fromkeys(term.split_from or term.label for term in matches))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pygamsel.design.weights import row_copies
 from pygamsel.numerics.ridge import Ridge
 from pygamsel.results.checks.finding import Finding, grade
 from pygamsel.results.checks.inputs import CheckInputs
@@ -16,7 +17,7 @@ PENALTY_RANGE = 25  # of its logarithm, either side of the block's information
 
 def check_influence(inputs: CheckInputs) -> Iterator[Finding]:
     """Needs all rows, and costs as much as a fit by least squares."""
-    if inputs.family.name in ("cox", "quantile", "huber") or not inputs.has_noise:
+    if inputs.family.loss in ("partial", "check", "robust") or not inputs.has_noise:
         return
     residuals = inputs.residuals
     hat = np.minimum(hat_values(inputs) / np.maximum(residuals.frequency, 1), 1)
@@ -26,7 +27,8 @@ def check_influence(inputs: CheckInputs) -> Iterator[Finding]:
         score, information = inputs.family.working(inputs.response, inputs.fit.eta)
         squares = (score**2 / information)[: inputs.n] / residuals.frequency
     # Overdispersion has a check of its own.
-    dispersion = squares.sum() / (inputs.n - inputs.edf)
+    copies = row_copies(inputs.family, inputs.response)
+    dispersion = copies @ squares / (copies.sum() - inputs.edf)
     dispersion = dispersion if inputs.family.has_scale else max(dispersion, 1)
     if inputs.is_binary:
         dispersion = 1

@@ -1,4 +1,4 @@
-"""Whether a general family's law suits the response, from its quantile residuals."""
+"""Whether a general family's distribution suits the response, from its quantile residuals."""
 
 from __future__ import annotations
 
@@ -8,8 +8,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from pygamsel.families import StudentT
-from pygamsel.families.general.categories import Categorical
 from pygamsel.results.checks.distribution.counts import SERIOUS_ZEROS, SLIGHT_ZEROS
 from pygamsel.results.checks.distribution.shape import (
     INFLATION_ERROR,
@@ -27,19 +25,19 @@ _WIDER = {
 }
 
 
-def check_general_law(inputs: CheckInputs) -> Iterator[Finding]:
+def check_general_distribution(inputs: CheckInputs) -> Iterator[Finding]:
     family = inputs.family
-    if not family.is_general or isinstance(family, Categorical) or not inputs.has_noise:
+    if not family.is_general or family.classes or not inputs.has_noise:
         return
-    if not isinstance(family, StudentT):  # whose tails are estimated, and whose skew is allowed for
+    if family.is_normal or family.outcome != "real":  # a t estimates its tails, and allows for skew
         yield _tails(inputs)
-    if family.name == "negative_binomial":
+    if family.outcome == "count" and "scale" in family.predictors:
         yield _zeros(inputs)
 
 
 def _tails(inputs: CheckInputs) -> Finding:
     residuals, name = inputs.residuals, inputs.family.name
-    errors = residuals.pearson if name == "gaussian" else residuals.deviance
+    errors = residuals.pearson
     # Poisson counts have no dispersion of their own to take up the bulk's.
     bulk = 1.0 if name == "zero_inflated_poisson" else robust_variance(errors)
     inflation = float(np.mean(errors**2) / bulk)
@@ -62,7 +60,8 @@ def _zeros(inputs: CheckInputs) -> Finding:
     chance = inputs.family.tail_bounds(replace(response, y=0 * response.y), inputs.fit.eta, 1.0)[1]
     shares = response.weights / response.weights.sum()
     observed, expected = float(shares @ (response.y == 0)), float(shares @ chance)
-    z = (observed - expected) / np.sqrt(shares**2 @ (chance * (1 - chance)) + shares.max() ** 2)
+    each = shares / inputs.copies
+    z = (observed - expected) / np.sqrt((shares * each) @ (chance * (1 - chance)) + each.max() ** 2)
     return Finding(
         "excess zeros",
         "share of zeros, less the share expected",

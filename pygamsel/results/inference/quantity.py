@@ -1,26 +1,31 @@
-"""What is averaged: a function of the predictors and of a family's constants."""
+"""What is predicted or averaged: a function of the predictors and of a family's constants."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pygamsel.errors import GAMError
-from pygamsel.families import Binomial, Cox, Family, Quantile, StudentT
+from pygamsel.errors import GAMError, unknown
+from pygamsel.families import Family
 from pygamsel.families.core.links import Link
-from pygamsel.families.general.base import GeneralFamily
-from pygamsel.families.general.categories import Categorical
 from pygamsel.fitting.uncertainty import Draws, Normal, Uncertainty
-from pygamsel.results.inference.predict import check_which, general_choices, quantity
-from pygamsel.results.state.fit import Fit
+from pygamsel.results.inference.new_rows import PredictedRows
+from pygamsel.results.state.fit import Fit, mean_at
 from pygamsel.results.state.joint_draws import JointDraws
 
 _DIFFERENCE = 1e-4
-_PARAMETER_LINKS = {"scale": "log", "zero": "logit", "presence": "logit"}
 _OF_PROBABILITIES = ("logit", "probit", "cloglog", "cauchit")
+
+
+def check_which(fit: Fit, which: str, choices: tuple[str, ...] = ("mean", "linear")) -> None:
+    """It must be one of the choices, or a parameter of the family."""
+    choices = tuple(dict.fromkeys([*choices, *fit.structure.family.parameter_links]))
+    if not isinstance(which, str) or which not in choices:
+        raise unknown("value of which:", which, choices)
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Quantity:
     which: str
 
     def __post_init__(self) -> None:
-        check_which(self.which, ("mean", "linear", *general_choices(self.fit)))
+        check_which(self.fit, self.which)
 
     @property
     def family(self) -> Family:
@@ -40,33 +45,45 @@ class Quantity:
     @property
     def outputs(self) -> dict[str, tuple[Any, ...]]:
         """Under a heading, the classes or the predictors, if there are several."""
-        if self.which == "mean" and isinstance(self.family, Categorical):
+        if self.which == "mean" and self.family.classes:
             return {"class": self.family.classes}
         is_several = self.which == "linear" and self.fit.structure.n_predictors > 1
         return {"predictor": self.family.predictors} if is_several else {}
 
     @property
+    def names(self) -> list[Any]:
+        """Of the outputs, if there are several."""
+        return [name for names in self.outputs.values() for name in names]
+
+    @property
     def width(self) -> int:
-        return max(map(len, self.outputs.values()), default=1)
+        return len(self.names) or 1
+
+    @property
+    def follows_one_predictor(self) -> bool:
+        """Whether each output is a monotone function of one predictor, and of no constant."""
+        if self.which == "mean":
+            return self.family.mean_is_inverse_link
+        return self.which == "linear" or self.which in self.family.predictors
 
     @property
     def link(self) -> Link:
         """From its range to the whole line, on which normal limits are found."""
         if self.which == "linear":
             return Link("identity")
-        if isinstance(self.family, Categorical):
-            return Link("logit")
-        return Link(_PARAMETER_LINKS.get(self.which, self.family.link))
+        family = self.family
+        name = family.parameter_links.get(self.which, family.link)
+        is_further = self.which in family.further_parameters and name in _OF_PROBABILITIES
+        return Link("logit" if family.classes or is_further else name)
 
     @property
     def is_probability(self) -> bool:
-        is_binomial = self.which == "mean" and isinstance(self.family, Binomial)
-        return is_binomial or self.link.name in _OF_PROBABILITIES
+        is_chance = self.which == "mean" and self.family.gives_probabilities
+        return is_chance or self.link.name in _OF_PROBABILITIES
 
     @property
     def is_linear(self) -> bool:
-        is_plain_mean = self.family.name == "gaussian" and not self.family.is_general
-        return self.which == "linear" or (is_plain_mean and self.family.link == "identity")
+        return self.which == "linear" or self.family.is_least_squares
 
     @property
     def label(self) -> str:
@@ -75,14 +92,10 @@ class Quantity:
         if self.which != "mean":
             names = {"linear": "linear predictor", "zero": "probability of an extra zero"}
             return names.get(self.which, f"{self.which} of {response}")
-        if isinstance(family, Cox):
-            return "relative hazard"
-        if isinstance(family, Quantile):
-            return f"{family.q:g} quantile of {response}"
-        if isinstance(family, Binomial | Categorical):
+        if family.gives_probabilities:
             event = "" if structure.event in (None, "True") else f" = {structure.event}"
             return f"P({response}{event})"
-        return response
+        return family.describe_mean(response)
 
     def check_comparable(self, comparison: str, averages: np.ndarray) -> None:
         if comparison == "odds_ratio" and not self.is_probability:
@@ -93,18 +106,31 @@ class Quantity:
                 ' Use comparison="difference".'
             )
 
+    def labelled(self, values: np.ndarray, index: pd.Index) -> pd.Series | pd.DataFrame:
+        if self.names:
+            return pd.DataFrame(values.T, index, self.names)
+        return pd.Series(values.ravel(), index)
+
+    def predicted(self, rows: PredictedRows) -> np.ndarray:
+        """`value` at the estimate, or for a probability perhaps its posterior mean."""
+        if self.which == "mean":
+            return np.atleast_2d(mean_at(self.fit, rows.values, rows.eta.ravel()))
+        return self.value(rows.eta)
+
     def value(self, eta: np.ndarray, family: Family | None = None) -> np.ndarray:
         family = family or self.family
-        if isinstance(family, GeneralFamily):
-            return quantity(family, eta.ravel(), self.which).reshape(self.width, -1)
-        return family.mean(eta) if self.which == "mean" else eta
+        if self.which == "linear":
+            return eta
+        if self.which == "mean":
+            return np.atleast_2d(family.mean(eta.ravel()))
+        return family.parameters(eta.ravel())[self.which][None]
 
     def slopes(self, eta: np.ndarray) -> np.ndarray:
         """Predictors x outputs x rows."""
         if self.which == "linear":
             return np.eye(len(eta))[:, :, None] * np.ones(eta.shape[1])
-        if not self.family.is_general:
-            return self.family.link_function.slope(eta)[None]
+        if self.which == "mean" and len(eta) == 1 and self.follows_one_predictor:
+            return np.where(np.isnan(eta), np.nan, self.family.link_function.slope(eta))[None]
         steps = _DIFFERENCE * (np.abs(eta) + (self.family.link not in ("inverse", "sqrt")))
         moves = np.eye(len(eta))[:, :, None] * steps
         changes = np.array([self.value(eta + x) - self.value(eta - x) for x in moves])
@@ -112,10 +138,12 @@ class Quantity:
 
     def drawn(self, eta: np.ndarray) -> np.ndarray:
         """`value` with a last axis of draws, each under its own constants."""
-        if not len(self._constants(self.family)):
-            return self.value(eta.reshape(len(eta), -1)).reshape(self.width, *eta.shape[1:])
-        pairs = zip(np.ascontiguousarray(eta.transpose(2, 0, 1)), self._families, strict=True)
-        return np.array([self.value(*pair) for pair in pairs]).transpose(1, 2, 0)
+        return self.draws.apply(self.value, eta)
+
+    @cached_property
+    def draws(self) -> JointDraws:
+        assert self.fit.uncertainty is not None
+        return JointDraws.of(self.fit.structure, self.fit.solution, self.fit.uncertainty)
 
     # The uncertain constants, which follow the coefficients in a gradient
 
@@ -130,17 +158,14 @@ class Quantity:
         if own is None or not len(self._constants(self.family)):
             return own
         if isinstance(own, Draws):
-            constants = np.transpose([self._constants(x) for x in self._families])
+            constants = np.transpose([self._constants(x) for x in self.draws.families])
             return Draws(np.vstack([own.coef, constants]))
         root, extra = own.root, own.extra
         if isinstance(free, Normal):
             root, extra = np.vstack([root, free.root]), np.r_[extra, free.extra]
-        if isinstance(self.family, StudentT) and self.family.skew:
-            root, extra = (
-                np.vstack([root, 0 * root[0]]),
-                np.r_[extra, self.family.skew.mean_error**2],
-            )
-        return Normal(root, extra, own.df)
+        errors = self.family.calibration[1]
+        root = np.vstack([root, np.zeros((len(errors), root.shape[1]))])
+        return Normal(root, np.r_[extra, errors**2], own.df)
 
     def constant_slopes(self, eta: np.ndarray) -> list[np.ndarray]:
         """For each constant, outputs x rows."""
@@ -151,21 +176,10 @@ class Quantity:
             for x in _DIFFERENCE * np.eye(len(centre))
         ]
 
-    @cached_property
-    def _families(self) -> tuple[GeneralFamily, ...]:
-        assert self.fit.uncertainty is not None
-        return JointDraws.of(self.fit.structure, self.fit.solution, self.fit.uncertainty).families
-
     def _constants(self, family: Family) -> np.ndarray:
-        if not isinstance(family, GeneralFamily):
-            return np.zeros(0)
-        skew = [family.skew.mean] if isinstance(family, StudentT) and family.skew else []
-        return np.r_[[] if self.fit.solution.free is None else family.free, skew]
+        return np.r_[[] if self.fit.solution.free is None else family.free, family.calibration[0]]
 
     def _at(self, constants: np.ndarray) -> Family:
-        family = self.family
-        assert isinstance(family, GeneralFamily)
-        if isinstance(family, StudentT) and family.skew:
-            skew = replace(family.skew, mean=float(constants[-1]))
-            family, constants = replace(family, skew=skew), constants[:-1]
-        return family.with_free(constants) if len(constants) else family
+        free, calibration = np.split(constants, [len(constants) - len(self.family.calibration[0])])
+        family = self.family.with_calibration(calibration)
+        return family.with_free(free) if len(free) else family
