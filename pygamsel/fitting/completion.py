@@ -1,4 +1,4 @@
-"""What surrounds any method's fit: correlated errors before it, and the errors' law after it."""
+"""What surrounds any method's fit: correlated errors before it, their distribution after it."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from pygamsel.design import Compiled
 from pygamsel.design.correlation import whiten
-from pygamsel.families.general.base import GeneralFamily
 from pygamsel.fitting.breakdown import finite_fit
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.method import Method
@@ -16,7 +15,7 @@ from pygamsel.fitting.runtime import Runtime
 def complete_fit(method: Method, compiled: Compiled, runtime: Runtime) -> Estimate:
     design, lags = compiled.design, compiled.lags
     if lags is not None:
-        from pygamsel.fitting.general.profile import best_correlation
+        from pygamsel.fitting.reml.profile import best_correlation
 
         rho = lags.correlation.rho
         if rho is None:  # a sampler is quick beside REML, and its own error is the larger
@@ -26,7 +25,7 @@ def complete_fit(method: Method, compiled: Compiled, runtime: Runtime) -> Estima
         return replace(estimate, correlation=float(rho), facts=facts)
     estimate = finite_fit(method, design, runtime)
     family = estimate.family or design.family
-    if not isinstance(family, GeneralFamily):
+    if not family.is_general:
         return estimate
     eta = design.predictor(estimate.coef) + design.offset
     return replace(estimate, family=family.calibrated(design.response, eta))

@@ -7,13 +7,12 @@ from dataclasses import asdict, dataclass
 from pygamsel.design import Design
 from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.errors import GAMError
-from pygamsel.families.lookup import EXPONENTIAL
+from pygamsel.families.lookup import names_with
 from pygamsel.fitting.estimate import Estimate
-from pygamsel.fitting.general.estimator import GeneralEstimator
-from pygamsel.fitting.general.profile import PowerEstimator
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.reml.estimator import MAX_ROUNDS, RemlEstimator
 from pygamsel.fitting.reml.partitioned import PartitionedEstimator
+from pygamsel.fitting.reml.profile import PowerEstimator
 from pygamsel.fitting.runtime import Runtime
 
 
@@ -24,8 +23,8 @@ class Reml(Method):
         minimise  deviance(b) + sum_j lambda_j b_j'b_j
 
     A tensor product has one for each margin. Inside sel() a term's unpenalised part gets one too,
-    the double penalty, so that the whole term can vanish. The algorithm is in `fitting.reml`, as
-    other methods use it as a step.
+    the double penalty, so that the whole term can vanish. The fit is in `fitting.reml`, as
+    other methods use it as a step, and its engine in `fitting.laplace`.
 
     Parameters
     ----------
@@ -49,7 +48,7 @@ class Reml(Method):
     unconditional: bool = False
     max_iter: int = MAX_ROUNDS
 
-    families = (*EXPONENTIAL, "quantile", "cox")
+    families = names_with("exponential", "quasi", "check", "partial")
     takes_general = takes_correlation = True
 
     def __post_init__(self) -> None:
@@ -61,10 +60,8 @@ class Reml(Method):
             raise GAMError('unconditional=True needs tune="reml" or "ml".')
 
     def fit(self, design: Design, runtime: Runtime) -> Estimate:
-        kind: type[GeneralEstimator | RemlEstimator]
-        kind = GeneralEstimator if design.family.is_general else RemlEstimator
-        kind = PartitionedEstimator if isinstance(design, PartitionedDesign) else kind
+        kind = PartitionedEstimator if isinstance(design, PartitionedDesign) else RemlEstimator
         estimator = kind(self.tune, self.gamma, self.unconditional, self.max_iter)
-        if design.family.name == "tweedie" and design.family.estimates_shape:
+        if design.family.loss == "quasi" and design.family.needs_shape:
             return PowerEstimator(**asdict(estimator)).fit(design, runtime)
         return estimator.fit(design, runtime)

@@ -12,7 +12,7 @@ import numpy as np
 from pygamsel.errors import GAMError, unknown, warn
 from pygamsel.formula import Table
 from pygamsel.formula.evaluate.caller import caller_names
-from pygamsel.mgcv.families import Choice, choose_family
+from pygamsel.mgcv.families import MgcvFamily, choose_family
 from pygamsel.mgcv.formulas import as_list
 from pygamsel.mgcv.method import Mgcv
 
@@ -119,7 +119,7 @@ def _checked(others: Mapping[str, Any], big: bool) -> dict[str, Any]:
     return options
 
 
-def _criterion(method: Any, choice: Choice, big: bool) -> str:
+def _criterion(method: Any, choice: MgcvFamily, big: bool) -> str:
     if isinstance(method, str) and method not in _CRITERIA and method in _NEAREST_METHODS:
         raise GAMError(
             f"There is no method {method!r}. The nearest is {_NEAREST_METHODS[method]!r}."

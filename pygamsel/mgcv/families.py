@@ -26,7 +26,7 @@ _POWER_LINKS = {0: "log", 0.5: "sqrt", 1: "identity", -1: "inverse"}
 
 
 @dataclass(frozen=True)
-class Choice:
+class MgcvFamily:
     """A family, with what mgcv adds to it.
 
     Attributes
@@ -51,7 +51,7 @@ class Choice:
     powers: tuple[float, float] = POWERS
 
 
-def choose_family(family: Any, context: Mapping[str, Any]) -> Choice:
+def choose_family(family: Any, context: Mapping[str, Any]) -> MgcvFamily:
     """Text is mgcv's, as in "nb(link='sqrt')". An object is ours or statsmodels'."""
     if not isinstance(family, str):
         return _of_object(as_family(family))
@@ -80,12 +80,12 @@ def _value(node: Node, context: Mapping[str, Any]) -> Any:
     return OptionEvaluation(context).run(node)
 
 
-def _of_object(family: Family) -> Choice:
+def _of_object(family: Family) -> MgcvFamily:
     if isinstance(family, families.Cox):
-        return Choice(family, "general")
+        return MgcvFamily(family, "general")
     if family.name not in _OBJECTS:
         raise GAMError(f"mgcv has no {family.name} family. Fit it with pygamsel.gam.")
-    return Choice(
+    return MgcvFamily(
         family, "extended" if family.is_general or family.estimates_shape else "exponential"
     )
 
@@ -98,74 +98,76 @@ def _given(theta: Any, count: int = 1) -> list[Any]:
     return values.tolist() if (values > 0).all() else [None] * count
 
 
-def _plain(kind: type[Family], default: str) -> Callable[..., Choice]:
-    def make(link: str = default) -> Choice:
-        return Choice(kind(link))
+def _plain(kind: type[Family], default: str) -> Callable[..., MgcvFamily]:
+    def make(link: str = default) -> MgcvFamily:
+        return MgcvFamily(kind(link))
 
     return make
 
 
-def _nb(theta: Any = None, link: str = "log") -> Choice:
-    return Choice(families.NegativeBinomial(_given(theta)[0], link), "extended")
+def _nb(theta: Any = None, link: str = "log") -> MgcvFamily:
+    return MgcvFamily(families.NegativeBinomial(_given(theta)[0], link), "extended")
 
 
-def _negbin(theta: Any, link: str = "log") -> Choice:
-    return Choice(families.NegativeBinomial(_given(theta)[0] or theta, link))
+def _negbin(theta: Any, link: str = "log") -> MgcvFamily:
+    return MgcvFamily(families.NegativeBinomial(_given(theta)[0] or theta, link))
 
 
-def _tweedie(p: float, link: str = "log") -> Choice:
-    return Choice(families.Tweedie(p, link))
+def _tweedie(p: float, link: str = "log") -> MgcvFamily:
+    return MgcvFamily(families.Tweedie(p, link))
 
 
-def _tw(theta: Any = None, link: str = "log", a: float = POWERS[0], b: float = POWERS[1]) -> Choice:
+def _tw(
+    theta: Any = None, link: str = "log", a: float = POWERS[0], b: float = POWERS[1]
+) -> MgcvFamily:
     if not 1 < a < b < 2:
         raise GAMError(f"tw() needs 1 < a < b < 2, not a={a!r} and b={b!r}.")
-    return Choice(families.Tweedie(_given(theta)[0], link), "extended", powers=(a, b))
+    return MgcvFamily(families.Tweedie(_given(theta)[0], link), "extended", powers=(a, b))
 
 
-def _betar(theta: Any = None, link: str = "logit", eps: float = 100 * 2.0**-52) -> Choice:
-    return Choice(families.Beta(*_given(theta), link=link), "extended", edge=eps)
+def _betar(theta: Any = None, link: str = "logit", eps: float = 100 * 2.0**-52) -> MgcvFamily:
+    return MgcvFamily(families.Beta(*_given(theta), link=link), "extended", edge=eps)
 
 
-def _scat(theta: Any = None, link: str = "identity", min_df: float = 3) -> Choice:
+def _scat(theta: Any = None, link: str = "identity", min_df: float = 3) -> MgcvFamily:
     df, scale = _given(theta, 2)
-    return Choice(families.StudentT(df, scale, min_df, link=link), "extended")
+    return MgcvFamily(families.StudentT(df, scale, min_df, link=link), "extended")
 
 
-def _ocat(theta: Any = None, link: str = "identity", R: int | None = None) -> Choice:
+def _ocat(theta: Any = None, link: str = "identity", R: int | None = None) -> MgcvFamily:
     if link != "identity" or R is None or (theta is not None and np.all(np.array(theta) > 0)):
         raise GAMError(
             "Write ocat(R=...) with the number of classes. The cut points are estimated."
         )
-    return Choice(families.Ordinal(first_cut=-1.0), "extended", classes=R, first_class=1)
+    return MgcvFamily(families.Ordinal(first_cut=-1.0), "extended", classes=R, first_class=1)
 
 
-def _multinom(K: int = 1) -> Choice:
-    return Choice(families.Multinomial(), "general", formulas=K, classes=K + 1)
+def _multinom(K: int = 1) -> MgcvFamily:
+    return MgcvFamily(families.Multinomial(), "general", formulas=K, classes=K + 1)
 
 
-def _gaulss(link: Any = ("identity", "logb"), b: float = 0.01) -> Choice:
+def _gaulss(link: Any = ("identity", "logb"), b: float = 0.01) -> MgcvFamily:
     if list(link) != ["identity", "logb"]:
         raise GAMError("gaulss() is built for link=list('identity', 'logb') alone.")
-    return Choice(GaussianScale(floor=b), "general", formulas=2)
+    return MgcvFamily(GaussianScale(floor=b), "general", formulas=2)
 
 
-def _zip(theta: Any = None, link: str = "identity", b: float = 0) -> Choice:
+def _zip(theta: Any = None, link: str = "identity", b: float = 0) -> MgcvFamily:
     if link != "identity" or (theta is not None and np.shape(theta) != (2,)) or not b >= 0:
         raise GAMError("ziP() takes the identity link, two numbers as theta, and b of 0 or more.")
     level, slope = (None, None) if theta is None else (theta[0], b + float(np.exp(theta[1])))
-    return Choice(HurdlePoisson(level, slope, b), "extended")
+    return MgcvFamily(HurdlePoisson(level, slope, b), "extended")
 
 
-def _ziplss() -> Choice:
-    return Choice(HurdlePoisson(is_modelled=True), "general", formulas=2)
+def _ziplss() -> MgcvFamily:
+    return MgcvFamily(HurdlePoisson(is_modelled=True), "general", formulas=2)
 
 
-def _cox(link: str = "identity") -> Choice:
-    return Choice(families.Cox("breslow"), "general")
+def _cox(link: str = "identity") -> MgcvFamily:
+    return MgcvFamily(families.Cox("breslow"), "general")
 
 
-_FAMILIES: dict[str, Callable[..., Choice]] = {
+_FAMILIES: dict[str, Callable[..., MgcvFamily]] = {
     "gaussian": _plain(families.Gaussian, "identity"),
     "binomial": _plain(families.Binomial, "logit"),
     "poisson": _plain(families.Poisson, "log"),

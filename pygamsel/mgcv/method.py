@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError, warn
 from pygamsel.fitting.estimate import Estimate
+from pygamsel.fitting.laplace.mode import ExactMode
+from pygamsel.fitting.laplace.posterior import Posterior
 from pygamsel.fitting.method import Method
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.smoothing import Smoothing
-from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE, pearson_scale
-from pygamsel.fitting.uncertainty import Normal
-from pygamsel.mgcv.families import Choice
-from pygamsel.mgcv.inference import Posterior
+from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE, corrected_scale, pearson_scale
+from pygamsel.mgcv.families import MgcvFamily
+from pygamsel.mgcv.inference import smoothing, term_tests, verdicts, with_arbitrary_tests
 from pygamsel.mgcv.layout import Layout
-from pygamsel.mgcv.likelihoods import likelihood_of
+from pygamsel.mgcv.likelihoods import loss_of
 from pygamsel.mgcv.searches import Found, Search
 
 # By the kind of family: of the prior on rho in the covariance's second-order term
 _PRIOR_PRECISIONS = {"exponential": 0.1, "extended": 0.1, "general": 0.02}
-_LEAST_RESIDUAL_DF = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Mgcv(Method):
 
     Parameters
     ----------
-    choice : Choice
+    choice : MgcvFamily
         The family.
     criterion : {"GCV", "REML", "fREML", "ML"}
         "GCV" means UBRE where the scale is known.
@@ -49,7 +49,7 @@ class Mgcv(Method):
         Add the uncertainty of the smoothing parameters to the covariance.
     """
 
-    choice: Choice
+    choice: MgcvFamily
     criterion: str
     big: bool = False
     gamma: float = 1.0
@@ -66,48 +66,41 @@ class Mgcv(Method):
             raise GAMError("scale= is not built for this family. The nearest is gamma=.")
 
     def fit(self, design: Design, runtime: Runtime) -> MgcvEstimate:
-        layout, likelihood = Layout(design, self.sp), likelihood_of(design, self.choice)
-        known = self._known_scale(design)
-        search = Search(
-            design, layout, likelihood, self.criterion.removeprefix("f"), self.gamma, known
-        )
-        is_working = self.big and not design.family.is_least_squares
-        observed = likelihood.reports_observed or (self.discrete and self.choice.kind == "extended")
-        found = self._checked(
-            design,
-            search.by_working_models(observed, self.discrete)
-            if is_working
-            else search.by_outer_iteration(),
-        )
-        mode, family = found.position.mode, likelihood.family_at(found.shapes)
-        gram, root = (mode.gram, mode.factors.root) if observed else mode.expected
-        posterior = Posterior(layout, found.position, gram, root)
-        edf = posterior.edf
-        residual_df = max(design.n - edf.sum(), _LEAST_RESIDUAL_DF)
-        scale = known or self._scale(replace(design, family=family), found, residual_df)
-        counts_scale = known is None or (self.big and self.choice.kind == "extended")
-        residual_df = residual_df if counts_scale else np.inf
-        posterior = replace(posterior, scale=scale, residual_df=residual_df)
-        added = self._added_root(posterior)
-        extra_edf, root = posterior.added_edf(added), root * np.sqrt(scale)
-        root = np.hstack([root, added]) if self.unconditional else root
-        smoothing = self._smoothing(posterior, found.scale or scale)
+        layout, known = Layout(design, self.sp), self._known_scale(design)
+        search = Search(layout, self.criterion.removeprefix("f"), self.gamma, known)
+        loss, is_extended = loss_of(design, self.choice), self.choice.kind == "extended"
+        observed = loss.reports_observed or (self.discrete and is_extended)
+        if self.big and not design.family.is_least_squares:
+            found = search.by_working_models(replace(loss, observed=observed), self.discrete)
+        else:
+            found = search.by_outer_iteration(loss)
+        point, mode = found.point, found.point.mode
+        converged = self._has_converged(design, found)
+        gram = mode.model.gram if observed else mode.expected[0]
+        counts_scale = known is None or (self.big and is_extended)
+        posterior = Posterior.of(design, point, gram, partial(self._scale, found), counts_scale)
+        added = self._added_root(layout, posterior)
+        extra_edf, prior_scale = posterior.extra_df(added), found.scale or posterior.scale
+        sds = [
+            posterior.block_sd(x.start, prior_scale) if x.indexed else np.nan for x in design.blocks
+        ]
+        name = "UBRE" if point.criterion.name == "ubre" else self.criterion
         return MgcvEstimate(
             coef=mode.coef,
-            scale=scale,
-            included=posterior.verdicts(),
-            edf=np.array([edf[block.columns].sum() for block in design.blocks]),
-            block_sd=_block_sds(posterior, found.scale or scale),
-            uncertainty=Normal(root, np.zeros(design.size), posterior.residual_df),
-            tests=posterior.tests(),
-            family=family,
-            converged=found.position.converged,
-            facts={f"{self._criterion_name(known)} score": f"{found.position.value:.6g}"},
-            notes=self._notes(posterior),
-            smoothing=smoothing,
+            scale=posterior.scale,
+            included=verdicts(posterior),
+            edf=posterior.edf,
+            block_sd=np.array(sds),
+            uncertainty=posterior.widened(added) if self.unconditional else posterior.normal,
+            tests=term_tests(layout, posterior),
+            family=found.loss.family,
+            converged=converged,
+            facts={f"{name} score": f"{point.value:.6g}"},
+            notes=self._notes(layout, posterior),
+            smoothing=smoothing(layout, posterior, prior_scale),
             extra_df=extra_edf + counts_scale,
-            log_likelihood=self._log_likelihood(search, found, scale),
-            comparison_df=posterior.test_edf.sum() + extra_edf,
+            log_likelihood=self._log_likelihood(found, posterior.scale),
+            comparison_df=posterior.test_edf + extra_edf,
             counts_scale=counts_scale,
         )
 
@@ -122,62 +115,61 @@ class Mgcv(Method):
     def _is_marginal(self) -> bool:
         return self.criterion != "GCV"
 
-    def _checked(self, design: Design, found: Found) -> Found:
-        position = found.position
-        if not (self._is_marginal or np.isfinite(position.value)):
+    def _has_converged(self, design: Design, found: Found) -> bool:
+        """With a warning if not."""
+        if not (self._is_marginal or np.isfinite(found.point.value)):
             raise GAMError(
                 "GCV is undefined: gamma times the degrees of freedom exceeds the number of rows."
                 ' Lower gamma, drop terms, or use method="REML".'
             )
-        eta, family = design.predictor(position.mode.coef) + design.offset, design.family
-        is_binary = family.name in ("binomial", "quasibinomial")
+        eta, family = design.predictor(found.point.mode.coef) + design.offset, design.family
+        is_binary = family.outcome == "event"
         if is_binary and family.deviances(design.response, eta).sum() < SEPARATED_DEVIANCE:
             warn("The model separates the outcomes perfectly. Drop terms.", ConvergenceWarning)
-            return replace(found, position=replace(position, converged=False))
-        if not position.converged:
+            return False
+        if not found.converged:
             warn("The fit has not converged. Simplify the model.", ConvergenceWarning)
-        return found
-
-    def _criterion_name(self, known_scale: float | None) -> str:
-        return "UBRE" if known_scale and not self._is_marginal else self.criterion
+        return found.converged
 
     def _known_scale(self, design: Design) -> float | None:
         family = design.family
         if family.has_scale:
             return self.scale if self.scale > 0 else None
-        is_free = self.choice.kind == "exponential" and family.name != "negative_binomial"
+        is_free = self.choice.kind == "exponential" and family.shape_name is None
         if not is_free or self.scale == 0 or (self._is_marginal and not self.big):
             return 1.0
         return self.scale if self.scale > 0 else None
 
-    def _scale(self, design: Design, found: Found, residual_df: float) -> float:
-        mode = found.position.mode
+    def _scale(self, found: Found, edf: float) -> float:
+        design, mode = found.loss.design, found.point.mode
+        if known := self._known_scale(design):
+            return known
         if found.scale and (self.choice.kind == "extended" or self.criterion == "fREML"):
             return found.scale
-        if mode.loss.is_quadratic:
-            return mode.deviance / residual_df
-        return pearson_scale(design, mode.coef, design.n - residual_df, always=True)
+        if isinstance(mode, ExactMode):
+            return pearson_scale(design, mode.coef, edf, always=True)
+        return corrected_scale(mode.deviance, 0.0, design.n, edf)
 
-    def _log_likelihood(self, search: Search, found: Found, scale: float) -> float | None:
-        design, mode = search.design, found.position.mode
-        if design.family.is_least_squares or design.family.couples_rows:
+    def _log_likelihood(self, found: Found, scale: float) -> float | None:
+        loss, family = found.loss, found.loss.family
+        if family.is_least_squares or family.couples_rows:
             return None
-        eta = design.predictor(mode.coef) + design.offset
         scale = scale if self.big else found.scale or scale
-        return search.likelihood.log_likelihood(eta, found.shapes, scale)
+        return loss.log_likelihood(loss.predictor(found.point.mode.coef), scale)
 
-    def _added_root(self, posterior: Posterior) -> np.ndarray:
+    def _added_root(self, layout: Layout, posterior: Posterior) -> np.ndarray:
         """Of the covariance that the smoothing parameters add."""
         if not (self._is_marginal and len(posterior.mode.rho)):
-            return np.zeros((len(posterior.root), 0))
-        first = posterior.first_order_root()
+            return np.zeros((layout.design.size, 0))
+        first = posterior.first_order_root(0.0)
         if self.criterion == "fREML":
             return first
-        return np.hstack([first, posterior.second_order_root(_PRIOR_PRECISIONS[self.choice.kind])])
+        precision = _PRIOR_PRECISIONS[self.choice.kind]
+        return np.hstack([first, posterior.second_order_root(precision, layout.to_reference)])
 
-    def _notes(self, posterior: Posterior) -> tuple[str, ...]:
+    def _notes(self, layout: Layout, posterior: Posterior) -> tuple[str, ...]:
         """Only `gam`'s search by REML stops where mgcv's does."""
-        if not (labels := posterior.with_arbitrary_tests()):
+        if not (labels := with_arbitrary_tests(layout, posterior)):
             return ()
         note = (
             f"Where a term with several penalties has all but vanished, as {', '.join(labels)} has,"
@@ -186,14 +178,3 @@ class Mgcv(Method):
         if self.big or self.criterion != "REML" or self.choice.family.is_general:
             warn(note)
         return (note,)
-
-    def _smoothing(self, posterior: Posterior, scale: float) -> Smoothing:
-        values = posterior.layout.given.copy()
-        values[np.isnan(values)] = np.exp(posterior.mode.rho)
-        return posterior.smoothing(values, scale, self._is_marginal)
-
-
-def _block_sds(posterior: Posterior, scale: float) -> np.ndarray:
-    """Those of the random effects."""
-    diagonal, blocks = np.diag(posterior.mode.penalty), posterior.layout.design.blocks
-    return np.array([np.sqrt(scale / diagonal[x.start]) if x.indexed else np.nan for x in blocks])

@@ -12,7 +12,7 @@ import numpy as np
 from pygamsel.design import Compiled, compile_frame
 from pygamsel.design.correlation import AR1, whiten
 from pygamsel.errors import GAMError
-from pygamsel.families import Cox, Multinomial
+from pygamsel.families import Multinomial
 from pygamsel.fitting.breakdown import finite_fit
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.formula import Factor, ModelFrame, Numeric, Table, Variable, model_frame
@@ -38,7 +38,7 @@ class Model(GAM):
         self._call, self._choice = call, call.method.choice
         options, table, context = call.options, call.table, call.context
         weights, offset = (_per_row(options[x], x, table, context) for x in ("weights", "offset"))
-        correlation, self._is_cox = None, isinstance(self._choice.family, Cox)
+        correlation, self._is_cox = None, self._choice.family.outcome == "time"
         if self._is_cox:
             events = np.ones(len(table)) if weights is None else _numbers(weights, "weights", table)
             table, weights = table.with_columns({_EVENT: events}), None

@@ -1,9 +1,8 @@
-"""Smoothing parameters by REML, and the steps that other methods take with it.
+"""A whole fit by REML, and the steps that other methods take with it.
 
-`estimator` is the whole fit. It reweights in `outer`, which runs a `search` over the `parameters`
-on one of the `criteria`, and reads `verdicts` and `inference` off the optimum. `evidence` and
-`refit` apply it to what another method has selected.
+`estimator` is the whole fit. `outer` says where `fitting.laplace` starts and how far it goes, and
+`verdicts` are read off the optimum. `partitioned` fits rows in partitions, and `profile` finds one
+further number around a fit. `evidence` and `refit` apply it to what another method has selected.
 
-Notation: A = X'WX + S is the penalised information and V its inverse, S the diagonal penalty, and
-rho the logarithms of the smoothing parameters.
+The notation is that of `fitting.laplace`.
 """

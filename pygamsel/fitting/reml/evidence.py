@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from pygamsel.design import Block, Design
-from pygamsel.families import Gaussian, Huber
+from pygamsel.families import Gaussian
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.reml.refit import pilot, refit
-from pygamsel.fitting.reml.verdicts import EVIDENCE, Weighing, is_judged
+from pygamsel.fitting.reml.verdicts import EVIDENCE, Weighing, is_judged, posterior_at
 from pygamsel.fitting.restriction import restrict
 from pygamsel.fitting.runtime import Runtime
 
@@ -96,7 +96,9 @@ def supported_blocks(design: Design, estimate: Estimate, threshold: float = EVID
         offset = design.response.offset + design.predictor(rest)
         held = replace(design, response=replace(design.response, offset=offset))
         small = restrict(held, [design.fixed_block, *(used[b] for b in batch)], [0, *batch])[0]
-        supported[batch] = Weighing.at(pilot(small), threshold).verdicts(judged[[0, *batch]])[0][1:]
+        optimum = pilot(small)
+        weighing = Weighing(posterior_at(optimum), optimum.loss, threshold)
+        supported[batch] = weighing.verdicts(judged[[0, *batch]])[0][1:]
     return supported
 
 
@@ -145,7 +147,7 @@ def _batches(blocks: dict[int, Block]) -> Iterator[list[int]]:
 def _with_likelihood(design: Design, estimate: Estimate) -> Design:
     """At the estimated shape. Huber's loss becomes least squares on his pseudo-observations."""
     family, response = estimate.family or design.family, design.response
-    if not isinstance(family, Huber):
+    if family.loss != "robust":
         return replace(design, family=family)
     eta = design.predictor(estimate.coef) + response.offset
     residual, delta = response.y - eta, family.shape[0]

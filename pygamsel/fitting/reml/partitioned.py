@@ -11,23 +11,26 @@ import numpy as np
 from pygamsel.design import Design
 from pygamsel.design.partitioned import PartitionedDesign
 from pygamsel.errors import ConvergenceWarning, GAMError, GAMWarning, warn
-from pygamsel.families import Family
 from pygamsel.fitting.estimate import Estimate
-from pygamsel.fitting.reml.criteria import Criterion, Point
+from pygamsel.fitting.laplace.criteria import Criterion, Point
+from pygamsel.fitting.laplace.losses import DesignLoss
+from pygamsel.fitting.laplace.mode import Mode
+from pygamsel.fitting.laplace.parameters import SmoothingParameters, diagonalise
+from pygamsel.fitting.laplace.rounds import Optimum, profiled
+from pygamsel.fitting.laplace.search import search
+from pygamsel.fitting.laplace.shapes import best_shape, shape_criterion
 from pygamsel.fitting.reml.estimator import RemlEstimator
-from pygamsel.fitting.reml.outer import Optimum, OuterIteration, shape_criterion
-from pygamsel.fitting.reml.parameters import diagonalise
-from pygamsel.fitting.reml.search import search
-from pygamsel.fitting.reml.verdicts import EVIDENCE, Weighing
+from pygamsel.fitting.reml.outer import classical_loss, optimise
+from pygamsel.fitting.reml.verdicts import Weighing, posterior_at
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.solvers.irls import Irls, WorkingModel, corrected_scale, pearson_sums
+from pygamsel.fitting.solvers.irls import WorkingModel, corrected_scale, pearson_sums
 from pygamsel.numerics.gram import Gram
-from pygamsel.numerics.ridge import Ridge
 
 _TOLERANCE = 1e-7  # of the criterion
 _LAST_STEP = 1e-3  # a squared step, in standard errors, after which no further pass is made
-_RADIUS, _THETA_STEP, _THETA_RADIUS = 4.0, 0.05, 1.0  # in logarithms
+_RADIUS, _SHAPE_RADIUS = 4.0, 1.0  # in logarithms
+_SHAPE_MOVES = np.array([-0.05, 0, 0.05])  # at which a pass evaluates the criterion
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,7 @@ class _Sums:
     drift: np.ndarray
     deviance: float
     pearson: np.ndarray  # the sums for the scale, and for Fletcher's correction
-    by_theta: np.ndarray  # the criterion just below, at, and just above the present one
-
-
-class _WaldWeighing(Weighing):
-    def _refitted_evidence(self, columns: slice, complexity: float) -> float:
-        """Refits would take many passes."""
-        return 0.0
+    by_shape: np.ndarray  # the criterion at each of `_SHAPE_MOVES`
 
 
 @dataclass(frozen=True)
@@ -60,102 +57,95 @@ class PartitionedEstimator(RemlEstimator):
             raise GAMError(f'tune="{self.tune}" needs a pandas frame. With Dask use tune="reml".')
         rotated, penalties, rotation = diagonalise(design)
         assert isinstance(rotated, PartitionedDesign)
+        criterion = Criterion("reml", design.n, self.gamma)
         with runtime.meter(None, "passes") as tick:
+            sample = rotated.sample
             with warnings.catch_warnings(action="ignore", category=GAMWarning):
-                outer = OuterIteration(penalties, "reml", self.gamma)
-                first = outer.optimise(rotated.sample, self.max_iter, lambda _: tick(0))
-            point, family, share = (
-                first.point,
-                first.irls.design.family,
-                rotated.sample.n / design.n,
-            )
-            coef, converged = point.coef, False
+                on_sample = replace(criterion, n=sample.n)
+                first = optimise(sample, penalties, on_sample, self.max_iter, lambda _: tick(0))
+            loss = classical_loss(rotated, criterion).with_shapes(first.loss.shapes)
+            point, share, converged = first.point, sample.n / design.n, False
             for _ in range(self.max_iter):
-                sums = _pass(replace(rotated, family=family), coef, point, share, self.gamma)
+                sums, coef = _pass(loss, point, share), point.mode.coef
                 tick(1)
-                point, is_found = self._search(rotated, sums, coef, point)
-                scale, step = 1 / (point.precision * self.gamma), point.coef - coef
-                distance = step @ (sums.gram @ step + point.ridge.penalty * step) / scale
-                if design.family.estimates_shape:
-                    family, theta_distance = _with_better_theta(family, sums.by_theta)
-                    distance += theta_distance
-                coef, share = point.coef, 1.0
-                if family.is_least_squares or distance < _LAST_STEP:
+                model = WorkingModel(sums.gram, coef, sums.score, sums.deviance, np.zeros(0))
+                with_drift = replace(criterion, drift=sums.drift)
+                point, is_found = _search(rotated, with_drift, model, penalties, point.rho)
+                step, share = point.mode.coef - coef, 1.0
+                distance = step @ (sums.gram @ step + point.mode.penalty.times(step)) / point.scale
+                if len(loss.shapes):
+                    loss, gain = _with_better_shape(loss, sums.by_shape)
+                    distance += 2 * gain
+                if design.family.is_least_squares or distance < _LAST_STEP:
                     converged = is_found
                     break
         if not converged:
             warn("The fit has not converged. Raise max_iter, or drop terms.", ConvergenceWarning)
-        irls = Irls(replace(rotated, family=family))
-        optimum = Optimum(irls, point, point.value, scale, converged)
-        estimate = self._estimate(design, optimum, rotation, _weighing(optimum, sums))
-        return replace(estimate, facts={})
-
-    def _search(
-        self, design: Design, sums: _Sums, coef: np.ndarray, last: Point
-    ) -> tuple[Point, bool]:
-        fixed, penalties = design.fixed_block.size, last.criterion.penalties
-        scale_df = max(design.n / self.gamma - fixed, 1e-3) if design.family.has_scale else None
-        model = WorkingModel(sums.gram, coef, sums.score, sums.deviance, np.zeros(0))
-        criterion = Criterion(
-            "reml", model, penalties, design.n, fixed, self.gamma, scale_df, sums.drift
-        )
-        low, start, high = penalties.landmarks(sums.gram.diagonal, design.n)
-        if design.family.is_least_squares:
-            return search(criterion, start, low, high, _TOLERANCE)
-        rho = np.where(np.isinf(last.rho), last.rho, last.rho.clip(low, high))
-        least = np.where(np.isinf(rho), low, np.maximum(low, rho - _RADIUS))
-        return search(criterion, rho, least, high, _TOLERANCE)
+        optimum, (squares, skew) = Optimum(loss, point, point.value, converged), sums.pearson
+        squares = point.mode.deviance if design.family.is_least_squares else squares
+        scale_from = partial(corrected_scale, squares, skew, design.n)
+        gram = sums.expected_gram or sums.gram
+        posterior = posterior_at(optimum, gram, scale_from if design.family.has_scale else None)
+        return self._estimate(design, optimum, rotation, Weighing(posterior, loss=None))
 
 
-def _pass(design: Design, coef: np.ndarray, last: Point, share: float, gamma: float) -> _Sums:
+def _search(
+    design: Design,
+    criterion: Criterion,
+    model: WorkingModel,
+    penalties: SmoothingParameters,
+    last: np.ndarray,
+) -> tuple[Point, bool]:
+    """`last` is the rho of the round before."""
+    low, rho, high = penalties.landmarks(model.gram.diagonal, design.n)
+    if not design.family.is_least_squares:
+        rho = np.where(np.isinf(last), last, last.clip(low, high))
+        low = np.where(np.isinf(rho), low, np.maximum(low, rho - _RADIUS))
+    mode = Mode(model, penalties, rho)
+    start = profiled(criterion, mode) if design.family.has_scale else Point(criterion, mode)
+    return search(start, low, high, _TOLERANCE)
+
+
+def _pass(loss: DesignLoss, last: Point, share: float) -> _Sums:
     """`share` is that of all rows on which `last` rests, and its covariance is scaled by it."""
-    inverse = last.ridge.inverse()
+    inverse, drift = last.ridge.inverse(), last.criterion.drift
     half = Gram(share / 2 * inverse.rows, share / 2 * inverse.tail)
-    shift = share * last.ridge.solve(last.criterion.drift)
-    return over_rows(design, partial(_measure, coef, half, shift, gamma), added)
+    shift = 0 * last.mode.coef if drift is None else share * last.ridge.solve(drift)
+    measure = partial(_measure, last.mode.coef, loss.shapes, half, shift, last.criterion)
+    return over_rows(loss.design, measure, added)
 
 
 def _measure(
-    coef: np.ndarray, half: Gram, shift: np.ndarray, gamma: float, design: Design
+    coef: np.ndarray,
+    shapes: np.ndarray,
+    half: Gram,
+    shift: np.ndarray,
+    criterion: Criterion,
+    design: Design,
 ) -> _Sums:
-    irls, family, response = Irls(design), design.family, design.response
-    eta, drift, by_theta = irls.predictor(coef), np.zeros(design.size), np.zeros(3)
+    loss, family, response = classical_loss(design, criterion), design.family, design.response
+    eta, drift, by_shape = loss.predictor(coef), np.zeros(design.size), np.zeros(3)
     score, information = family.working(response, eta)
     if not family.is_least_squares:
-        drift, leverages = irls.drift(eta, half)
-        if (theta := getattr(family, "theta", None)) is not None:
-            moved = design.predictor(shift)
-            for j, factor in enumerate(np.exp([-_THETA_STEP, 0, _THETA_STEP])):
-                other = Irls(replace(design, family=family.with_shape(theta * factor)))
-                by_theta[j] = shape_criterion(other, eta, leverages, moved, gamma)
+        drift, leverages = loss.drift(eta, half)
+        if len(shapes):
+            rows = eta, leverages, design.predictor(shift), criterion.gamma
+            by_shape[:] = [
+                shape_criterion(loss.with_shapes(shapes + x), *rows) for x in _SHAPE_MOVES
+            ]
     return _Sums(
-        design.gram(irls.weights(eta)),
-        design.gram(information) if irls.uses_observed else None,
+        design.gram(loss.weights(eta)),
+        design.gram(information) if loss.uses_observed else None,
         design.scores(score),
         drift,
         float(family.deviances(response, eta).sum()),
         pearson_sums(family, response, family.mean(eta)) if family.has_scale else np.zeros(2),
-        by_theta,
+        by_shape,
     )
 
 
-def _with_better_theta(family: Family, values: np.ndarray) -> tuple[Family, float]:
-    """A step of Newton's method in its logarithm, and the squared length of that."""
-    slope, bend = (
-        (values[2] - values[0]) / (2 * _THETA_STEP),
-        np.diff(values, 2)[0] / _THETA_STEP**2,
-    )
-    step = float(np.clip(-slope / max(bend, 1e-8), -_THETA_RADIUS, _THETA_RADIUS))
-    return family.with_shape(np.exp(step) / family.shape[0]), abs(step * slope)
-
-
-def _weighing(optimum: Optimum, sums: _Sums) -> Weighing:
-    point, design = optimum.point, optimum.irls.design
-    gram, ridge, scale = sums.gram, point.ridge, 1.0
-    if sums.expected_gram is not None:
-        gram = sums.expected_gram
-        ridge = Ridge(gram, point.criterion.penalties.diagonal(point.rho))
-    if design.family.has_scale:
-        squares = point.deviance if design.family.is_least_squares else sums.pearson[0]
-        scale = corrected_scale(squares, sums.pearson[1], design.n, ridge.edf.sum())
-    return _WaldWeighing(optimum, gram, ridge, scale, EVIDENCE)
+def _with_better_shape(loss: DesignLoss, values: np.ndarray) -> tuple[DesignLoss, float]:
+    """The best on the parabola through these values of the criterion, and what that gains."""
+    parabola = np.poly1d(np.polyfit(_SHAPE_MOVES, values - values[1], 2))
+    step, gain = best_shape(lambda x: parabola(x - loss.shapes)[0], loss.shapes, _SHAPE_RADIUS)
+    return loss.with_shapes(loss.shapes + step), gain

@@ -8,9 +8,11 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.fitting.estimate import Estimate
+from pygamsel.fitting.laplace.criteria import Criterion
+from pygamsel.fitting.laplace.parameters import SmoothingParameters, diagonalise
+from pygamsel.fitting.laplace.rounds import Optimum
 from pygamsel.fitting.reml.estimator import RemlEstimator
-from pygamsel.fitting.reml.outer import Optimum, OuterIteration
-from pygamsel.fitting.reml.parameters import diagonalise
+from pygamsel.fitting.reml.outer import optimise
 from pygamsel.fitting.restriction import restrict
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.solvers.irls import null_information
@@ -72,14 +74,15 @@ def forced_penalties(design: Design) -> dict[int, float]:
     if sum(block.size for block in blocks.values() if block.selected) > _MAX_PILOT_COLUMNS:
         blocks = {b: block for b, block in blocks.items() if not block.selected}
     point = pilot(restrict(design, list(blocks.values()), list(blocks))[0]).point
-    penalties, ceiling = point.criterion.penalties, _LARGEST_RIDGE * null_information(design)
-    ridges = np.exp(point.rho)[penalties.parameter_of] * penalties.multiple
+    penalties, ceiling = point.mode.penalties, _LARGEST_RIDGE * null_information(design)
+    assert isinstance(penalties, SmoothingParameters)
+    ridges = penalties.lambdas(point.rho)
     return {b: float(min(ridges[list(blocks).index(b) - 1], ceiling)) for b in forced}
 
 
 def pilot(design: Design) -> Optimum:
     """A REML fit that neither warns nor shows progress."""
     rotated, penalties, _ = diagonalise(design)
-    return OuterIteration(penalties, "reml", 1.0).optimise(
-        rotated, _PILOT_ROUNDS, lambda count: None
+    return optimise(
+        rotated, penalties, Criterion("reml", design.n, 1.0), _PILOT_ROUNDS, lambda _: None
     )

@@ -6,7 +6,7 @@ from scipy.stats import chi2
 from statsmodels.genmod import families
 
 from pygamsel import GAM, GAMError, gam
-from pygamsel.fitting.reml.tails import mixture_tail
+from pygamsel.fitting.laplace.tails import mixture_tail
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from pygamsel import GAM
-from pygamsel.fitting.reml.criteria import Criterion, Point
-from pygamsel.fitting.reml.parameters import diagonalise
+from pygamsel.fitting.laplace.criteria import Criterion, Point
+from pygamsel.fitting.laplace.mode import Mode
+from pygamsel.fitting.laplace.parameters import diagonalise
 from pygamsel.fitting.solvers.irls import Irls
 
 
@@ -24,12 +25,10 @@ def test_derivatives_match_differences(data, name):
     design, penalties, _ = diagonalise(design)
     rng = np.random.default_rng(1)
     drift, rho = rng.normal(size=design.size), rng.normal(2, 1, len(penalties.block))
-    criterion = Criterion(name, Irls(design).at_null(), penalties, 240, 6, 1.2, None, drift)
+    criterion = Criterion(name, 240, 1.2, drift=drift)
     for variant in (criterion, replace(criterion, scale_df=200.0)):
-        pairs = [
-            (Point(variant, rho + h), Point(variant, rho - h)) for h in 1e-4 * np.eye(len(rho))
-        ]
-        point = Point(variant, rho)
+        point = Point(variant, Mode(Irls(design).at_null(), penalties, rho))
+        pairs = [(point.at(rho + h), point.at(rho - h)) for h in 1e-4 * np.eye(len(rho))]
         np.testing.assert_allclose(
             point.gradient, [(a.value - b.value) / 2e-4 for a, b in pairs], atol=1e-5
         )

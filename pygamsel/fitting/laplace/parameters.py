@@ -1,4 +1,4 @@
-"""The smoothing parameters, each of which multiplies a diagonal penalty."""
+"""The penalties of a design's blocks, which a rotation makes diagonal."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pygamsel.design import Design
 from pygamsel.errors import GAMError
+from pygamsel.fitting.laplace.penalties import Penalties
 from pygamsel.terms.smoothing_options import given_parameters
 
 # Distances in rho from the logarithm of a block's total information
@@ -21,10 +22,9 @@ _UNPENALISED = 12  # below the median column's information, a penalty no longer 
 
 
 @dataclass(frozen=True)
-class SmoothingParameters:
-    """The map from rho to the diagonal of S = sum_m exp(rho_m) shares_m. +inf takes a block out."""
+class SmoothingParameters(Penalties):
+    """With what a search needs to know of each parameter. A given one has equal bounds."""
 
-    shares: sparse.csr_array  # parameters x columns
     block: np.ndarray  # for each parameter: the first block that it acts on
     alone: np.ndarray  # for each parameter: it is estimated, and it and that block have no other
     given: np.ndarray  # for each parameter: its rho if that is fixed, else NaN
@@ -38,14 +38,9 @@ class SmoothingParameters:
         ]
         return slice(columns.min(), columns.max() + 1)
 
-    def diagonal(self, rho: np.ndarray) -> np.ndarray:
-        """That of S."""
-        return np.asarray(np.exp(rho) @ self.shares)
-
-    def diagonals(self, rho: np.ndarray) -> np.ndarray:
-        """A row for each finite parameter: its part of the diagonal."""
-        finite = np.flatnonzero(np.isfinite(rho))
-        return np.asarray(self.shares[finite].toarray() * np.exp(rho[finite])[:, None])
+    def lambdas(self, rho: np.ndarray) -> np.ndarray:
+        """For each penalty of each block."""
+        return np.asarray(np.exp(rho)[self.parameter_of] * self.multiple)
 
     def landmarks(
         self, information: np.ndarray, n: int
@@ -113,4 +108,6 @@ def _linked(design: Design, shares: sparse.csr_array, owner: np.ndarray) -> Smoo
         shares = sparse.csr_array((multiple, (parameter_of, np.arange(len(owner))))) @ shares
     given = np.log(values[leaders])
     alone = (counts[owner[leaders]] == 1) & (np.bincount(parameter_of) == 1) & np.isnan(given)
-    return SmoothingParameters(shares, owner[leaders], alone, given, parameter_of, multiple)
+    is_flat = np.arange(design.size) < design.fixed_block.size
+    penalties = np.zeros((0, design.size)), shares, np.zeros(design.size), is_flat
+    return SmoothingParameters(*penalties, owner[leaders], alone, given, parameter_of, multiple)

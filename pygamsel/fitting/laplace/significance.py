@@ -1,4 +1,4 @@
-"""What a fit with given smoothing parameters says about each block and term."""
+"""Evidence for a block and tests of a term, with the smoothing parameters held fixed."""
 
 from __future__ import annotations
 
@@ -7,15 +7,18 @@ from scipy.sparse.linalg import splu
 
 from pygamsel.design import Block, Design
 from pygamsel.fitting.estimate import TermTest
-from pygamsel.fitting.reml.tails import mixture_tail
+from pygamsel.fitting.laplace.mode import Mode
+from pygamsel.fitting.laplace.tails import mixture_tail
+from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
 
 _MAX_EIGENVALUES = 1500
+_RANK = np.finfo(float).eps ** 0.8  # of the largest eigenvalue
 _ROUNDING = 1e-15  # the least eigenvalue of a correlation matrix that is not noise
 
 
 def wald_and_evidence(
-    columns: slice, ridge: Ridge, coef: np.ndarray, scale: float
+    columns: slice, mode: Mode, ridge: Ridge, scale: float
 ) -> tuple[float, float]:
     """Wald's statistic for a block u, and twice the log marginal likelihood ratio for it.
 
@@ -24,7 +27,7 @@ def wald_and_evidence(
         wald = u' V_uu^-1 u / scale
         evidence = wald + log|V_uu| + log|S_uu|
     """
-    root, extra, u = ridge.root[columns], ridge.extra[columns], coef[columns]
+    root, extra, u = ridge.root[columns], ridge.extra[columns], mode.coef[columns]
     if extra.any():  # the tail, by Woodbury's identity
         inner = np.eye(root.shape[1]) + (root.T / extra) @ root
         projected = (u / extra) @ root
@@ -32,7 +35,8 @@ def wald_and_evidence(
         log_determinant = np.linalg.slogdet(inner)[1] + np.log(extra).sum()
     else:
         wald, log_determinant = wald_and_log_determinant(root @ root.T, u)
-    return wald / scale, wald / scale + log_determinant + np.log(ridge.penalty[columns]).sum()
+    log_determinant += mode.penalty.log_determinant_within(columns)
+    return wald / scale, wald / scale + log_determinant
 
 
 def wald_and_log_determinant(covariance: np.ndarray, coef: np.ndarray) -> tuple[float, float]:
@@ -51,7 +55,7 @@ def inverse_root(covariance: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def random_effect_test(
-    block: Block, ridge: Ridge, coef: np.ndarray, scale: float, residual_df: float
+    block: Block, mode: Mode, ridge: Ridge, scale: float, residual_df: float
 ) -> TermTest:
     """Test a block u with one variance against zero.
 
@@ -62,11 +66,11 @@ def random_effect_test(
     ----------
     Wood (2013), A simple test for random effects in regression models.
     """
-    columns = block.columns
+    columns, coef = block.columns, mode.coef
     if not ridge.kept[block.start]:
         return TermTest(0.0, 0.0, 1.0)
     penalty = ridge.penalty[block.start]
-    statistic = wald_and_evidence(columns, ridge, coef, scale)[0]
+    statistic = wald_and_evidence(columns, mode, ridge, scale)[0]
     statistic -= penalty * coef[columns] @ coef[columns] / scale
     variances = ridge.variances[columns]
     if block.size <= _MAX_EIGENVALUES:  # with more levels, V is all but diagonal
@@ -74,6 +78,31 @@ def random_effect_test(
         variances = np.linalg.eigvalsh(root @ root.T + np.diag(ridge.extra[columns]))
     weights = (1 - penalty * variances) ** 2
     return TermTest(weights.sum(), statistic, mixture_tail(statistic, weights, residual_df))
+
+
+def variance_test(
+    own: np.ndarray,
+    random: np.ndarray,
+    mode: Mode,
+    information: tuple[Gram, Ridge],
+    scale: float,
+    residual_df: float,
+) -> TermTest:
+    """Test the wholly penalised columns `own`, with the `random` ones as random (Wood 2013).
+
+    Unlike `random_effect_test` it takes any penalties, but it needs a dense X'WX.
+    """
+    gram, ridge, no_tail = information[0].rows, information[1], np.zeros(0)
+    root = ridge.root[own]
+    if random.any():
+        gram = gram + (gram[:, random] / np.diag(mode.penalty.matrix)[random]) @ gram[random]
+        root = mode.penalty.without(random).factorise(Gram(gram, no_tail)).root[own]
+    whitening = Ridge(Gram(root @ root.T, no_tail), np.zeros(len(root))).root.T
+    statistic = float(np.sum((whitening @ mode.coef[own]) ** 2)) / scale
+    spread = whitening @ (ridge.root[own] @ ridge.root.T)
+    weights = np.linalg.eigvalsh(spread @ gram @ spread.T)
+    rank = int(np.count_nonzero(weights > _RANK * weights[-1]))
+    return TermTest(rank, statistic, mixture_tail(statistic, weights, residual_df))
 
 
 class TermColumns:

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from pygamsel import mgcv
-from pygamsel.fitting.newton import search
-from pygamsel.fitting.newton.mode import Mode
+from pygamsel.fitting.laplace.mgcv_search import minimise
 
 STEP = 1e-3
 
@@ -24,6 +23,7 @@ def data():
     [
         ("y ~ te(x, z, k=3)", "gaussian", "ML"),
         ("y ~ s(x, bs='ad', k=12, m=3)", "gaussian", "REML"),
+        ("y ~ te(x, z, k=3)", "gaussian", "GCV.Cp"),
         ("count ~ s(x) + s(z)", "poisson", "GCV.Cp"),
         ("size ~ te(x, z, k=3)", "Gamma(link=log)", "GCV.Cp"),
         ("size ~ s(x) + s(z)", "Gamma(link=log)", "REML"),
@@ -36,23 +36,16 @@ def data():
 def test_gradient_and_hessian(data, formula, family, method, monkeypatch):
     starts = []
 
-    def recorded(*start):
+    def recorded(start, *steps):
         starts.append(start)
-        return search.minimise(*start)
+        return minimise(start, *steps)
 
-    monkeypatch.setattr("pygamsel.mgcv.searches.minimise", recorded)
+    for name in ("minimise", "minimise_with_probes"):
+        monkeypatch.setattr(f"pygamsel.mgcv.searches.{name}", recorded)
     mgcv.gam(formula, family, data, method=method)
-    ((criterion, mode, own, *_),) = starts
-    count = len(mode.parameters)
-
-    def jet(move):
-        moved = Mode(mode.loss, mode.penalties, mode.parameters + move[:count], mode.coef)
-        found = criterion.jet(moved, own + move[count:])
-        assert found.value == pytest.approx(criterion.value(moved, own + move[count:]))
-        return found
-
-    moves = STEP * np.eye(count + len(own))
-    exact, pairs = jet(0 * moves[0]), [(jet(move), jet(-move)) for move in moves]
+    (exact,) = starts
+    moves = STEP * np.eye(len(exact.parameters))
+    pairs = [[exact.at(exact.parameters + x) for x in (move, -move)] for move in moves]
     for name, below in [("gradient", "value"), ("hessian", "gradient")]:
         slopes = np.array([getattr(a, below) - getattr(b, below) for a, b in pairs]) / (2 * STEP)
         limit = 2e-3 * np.abs(slopes).max()

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from pygamsel import GAM
-from pygamsel.fitting.general.mode import GeneralIrls
-from pygamsel.fitting.general.wide import WideGeneralIrls
-from pygamsel.fitting.reml.criteria import Criterion, Point
-from pygamsel.fitting.reml.parameters import diagonalise
+from pygamsel.fitting.laplace.columns import WideColumns
+from pygamsel.fitting.laplace.criteria import Criterion, Point
+from pygamsel.fitting.laplace.losses import DesignLoss
+from pygamsel.fitting.laplace.mode import Mode, find_mode
+from pygamsel.fitting.laplace.parameters import diagonalise
+from pygamsel.fitting.laplace.rounds import linearised
 
 
 def test_the_same_mode_and_leverages():
@@ -19,8 +21,9 @@ def test_the_same_mode_and_leverages():
     fixed = replace(design.fixed_block, spectrum=np.ones(2))
     design, penalties, _ = diagonalise(replace(design, blocks=(fixed, *design.blocks[2:])))
     rho, found = np.resize([0.0, 1.0, np.inf], len(penalties.block)), []
-    for irls in (GeneralIrls(design, observed=False), WideGeneralIrls.of(design)):
-        model, _ = irls.mode(irls.at_null(), penalties.diagonal(rho), 1e-12)
-        point = Point(Criterion("ml", model, penalties, 90, 2, 1.0, None, 0 * model.coef), rho)
-        found.append(np.r_[model.coef, point.value, irls.leverages(point).ravel()])
+    for columns in (None, WideColumns(design)):
+        loss = DesignLoss(design=design, is_quasi_newton=True, columns=columns)
+        model, _ = find_mode(loss, loss.at_null(), penalties.at(rho), 1e-12)
+        point = Point(Criterion("ml", 90, 1.0), Mode(model, penalties, rho))
+        found.append(np.r_[model.coef, point.value, 2 * linearised(loss, point)[1].ravel()])
     assert_allclose(*found, atol=1e-6)

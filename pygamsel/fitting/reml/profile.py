@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import minimize_scalar
 
 from pygamsel.design import Design
 from pygamsel.design.correlation import Lags, whiten
@@ -15,10 +12,12 @@ from pygamsel.errors import GAMError
 from pygamsel.families import Tweedie
 from pygamsel.families.tweedie import POWERS
 from pygamsel.fitting.estimate import Estimate
+from pygamsel.fitting.laplace.posterior import Posterior
+from pygamsel.fitting.laplace.rounds import Optimum
+from pygamsel.fitting.laplace.shapes import scalar_minimum
 from pygamsel.fitting.reml.estimator import RemlEstimator
-from pygamsel.fitting.reml.outer import Optimum
 from pygamsel.fitting.reml.refit import pilot
-from pygamsel.fitting.reml.verdicts import Weighing
+from pygamsel.fitting.reml.verdicts import posterior_at
 from pygamsel.fitting.runtime import Runtime
 
 _POWER_TOLERANCE = 1e-3
@@ -38,18 +37,11 @@ class PowerEstimator(RemlEstimator):
         def at(power: float) -> Design:
             return design.with_family(Tweedie(power, design.family.link))
 
-        best = at(_minimiser(lambda power: pilot(at(power)).value, POWERS, _POWER_TOLERANCE))
+        best = at(scalar_minimum(lambda power: pilot(at(power)).value, POWERS, _POWER_TOLERANCE))
         return replace(super().fit(best, runtime), family=best.family)
 
-    def _estimate(
-        self,
-        design: Design,
-        optimum: Optimum,
-        rotation: sparse.csr_array,
-        weighing: Weighing | None = None,
-    ) -> Estimate:
-        weighing = replace(weighing or Weighing.at(optimum), scale=optimum.scale)
-        return super()._estimate(design, optimum, rotation, weighing)
+    def _posterior(self, optimum: Optimum) -> Posterior:
+        return posterior_at(optimum, scale_from=lambda edf: optimum.point.scale)
 
 
 def best_correlation(design: Design, lags: Lags, *, roughly: bool) -> float:
@@ -69,11 +61,4 @@ def best_correlation(design: Design, lags: Lags, *, roughly: bool) -> float:
         return pilot(whiten(design, lags, rho(z))).value - jacobian
 
     bounds = -_MAX_FISHER_Z * lags.allows_negative, _MAX_FISHER_Z
-    return rho(_minimiser(criterion, bounds, _PILOT_Z_TOLERANCE if roughly else _Z_TOLERANCE))
-
-
-def _minimiser(
-    function: Callable[[float], float], bounds: tuple[float, float], tolerance: float
-) -> float:
-    options = {"xatol": tolerance}
-    return float(minimize_scalar(function, bounds=bounds, method="bounded", options=options).x)
+    return rho(scalar_minimum(criterion, bounds, _PILOT_Z_TOLERANCE if roughly else _Z_TOLERANCE))
