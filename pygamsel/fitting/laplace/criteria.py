@@ -218,7 +218,7 @@ class Point:
         criterion, n = self.criterion, self.criterion.n
         is_gcv, factor = criterion.name == "gcv", 1.0
         if criterion.as_score:
-            factor = 2 / n * (self.value if is_gcv else self.scale)
+            factor = 2 / n * self.scale * ((n / self._left) ** 2 if is_gcv else 1)
         return factor / self.scale, factor * criterion.gamma * (n / self._left if is_gcv else 1)
 
     def _error_hessian(self, of_edf: np.ndarray) -> np.ndarray:
@@ -229,5 +229,7 @@ class Point:
             hessian += by_edf * criterion.gamma / self._left * np.outer(edf, edf)
             hessian -= 2 * by_deviance / self.mode.deviance * np.outer(deviance, deviance)
             if criterion.as_score:
-                hessian += np.outer(self.gradient, self.gradient) / self.value
+                hessian += (
+                    np.outer(self.gradient, self.gradient) * 2 / (by_deviance * self.mode.deviance)
+                )
         return np.asarray(hessian)
