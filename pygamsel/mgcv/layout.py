@@ -10,7 +10,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.errors import GAMError
-from pygamsel.fitting.newton.penalties import Penalties
+from pygamsel.fitting.laplace.penalties import Penalties
 from pygamsel.terms.term import Penalty
 
 _TYPICAL_SHARE = 0.4  # of a degree of freedom that a penalised coefficient has at the start
