@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pygamsel.design import Block, Design
+from pygamsel.fitting.solvers.irls import Irls
 
 
 def restrict(
@@ -22,6 +23,20 @@ def restrict(
     )
     transform = sparse.eye_array(design.size, format="csc")[:, columns].tocsr()
     return _without_unused_bases(design.recombine(transform, blocks)), transform
+
+
+def fit_alone(
+    design: Design, chosen: list[int], ridges: np.ndarray, tolerance: float, *, observed: bool
+) -> np.ndarray:
+    """The design's coefficients in a fit of these blocks only, by `Irls`, which needs no scale.
+
+    `ridges` has each coefficient's penalty, over its information in the null model.
+    """
+    small, transform = restrict(design, [design.blocks[b] for b in chosen], chosen)
+    irls = Irls(small, observed)
+    null = irls.at_null()
+    mode, _ = irls.mode(null, transform.T @ ridges * null.gram.diagonal, tolerance)
+    return np.asarray(transform @ mode.coef)
 
 
 def _without_unused_bases(design: Design) -> Design:

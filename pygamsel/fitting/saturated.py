@@ -15,14 +15,11 @@ from scipy import sparse
 
 from pygamsel.design import Block, Design
 from pygamsel.fitting.estimate import Estimate
-from pygamsel.fitting.restriction import restrict
-from pygamsel.fitting.solvers.irls import Irls
+from pygamsel.fitting.restriction import fit_alone
 from pygamsel.formula import Numeric
+from pygamsel.numerics.far_values import DOMINANT, find_far_values
 from pygamsel.numerics.linalg import ALIASED, orthonormalise
 
-_BULK = 0.95  # the share of the rows, nearest to the median, that sets a variable's spread
-_FAR = 30  # spreads from the median
-_DOMINANT = 0.5  # the share of a variable's sum of squares from which its far rows matter
 _CERTAIN = 1e-6  # a row's score and information, beside the mean information
 _NEGLIGIBLE = 1e-20  # a ridge that keeps separated rows finite
 _MAX_FITS = 2
@@ -36,7 +33,10 @@ def without_saturated_rows(design: Design, fit: Callable[[Design], Estimate]) ->
     terms = [t for t, term in enumerate(design.terms) if far.keys() & set(term.variables)]
     if not terms:
         return fit(design)
-    aside = np.any(list(far.values()), axis=0) & _is_saturated(design, _lines_alone(design, terms))
+    lines = [b for b, x in enumerate(design.blocks) if x.term in terms and not x.penalized]
+    pilot = fit_alone(design, [0, *lines], np.full(design.size, _NEGLIGIBLE), 0.0, observed=False)
+    is_far = np.isin(np.arange(design.n), np.concatenate(list(far.values())))
+    aside = is_far & _is_saturated(design, pilot)
     for _ in range(_MAX_FITS):
         bulk = design.take(np.flatnonzero(~aside))
         if not aside.any() or bulk.family.degenerate(bulk.response):
@@ -60,22 +60,9 @@ def far_rows(design: Design) -> dict[str, np.ndarray]:
     for name, column in design.values.items():
         if not isinstance(column, Numeric) or column.values.ndim > 1:
             continue
-        squares = (column.values - np.median(column.values)) ** 2
-        spread = squares[squares <= np.quantile(squares, _BULK)].mean()
-        far = squares > _FAR**2 * spread
-        if spread > 0 and squares[far].sum() > _DOMINANT * squares.sum():
-            found[name] = far
+        if (far := find_far_values(column.values)) and far.share >= DOMINANT:
+            found[name] = far.rows
     return found
-
-
-def _lines_alone(design: Design, terms: list[int]) -> np.ndarray:
-    """The fit of the fixed block and these terms' lines. Newton's method needs no scale."""
-    lines = [b for b, x in enumerate(design.blocks) if x.term in terms and not x.penalized]
-    small, transform = restrict(design, [design.blocks[b] for b in (0, *lines)], [0, *lines])
-    irls = Irls(small, observed=False)
-    null = irls.at_null()
-    mode, _ = irls.mode(null, _NEGLIGIBLE * null.gram.diagonal, 0.0)
-    return np.asarray(transform @ mode.coef)
 
 
 def _is_saturated(design: Design, coef: np.ndarray) -> np.ndarray:

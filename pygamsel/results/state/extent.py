@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pygamsel.numerics.far_values import find_far_values
+
 TAIL_SHARE = 0.01  # of the rows, at either end
 TAIL_POINTS = 3  # in small data, where that share is one row or none
 THIN_WIDTH = 0.1  # a tail is thin if it is longer than this, over the range of the other rows
 FAR_WIDTH = 1.0  # and reaches far if it is longer than this
 SHOWN_WIDTH = 0.5  # of such a tail
 MIN_DISTINCT = 10  # values left in view, so that a short scale of counts is never cut
-CLUMP_SHARE = 0.1  # rows beyond a gap are far, as a code for "missing" is, if no more than this
-GAP_WIDTH = 5.0  # and if the gap is longer than this, over the range of the other rows
+CLUMP_SHARE = 0.1  # of the rows: more than this stay in view, even beyond a gap
 
 
 @dataclass(frozen=True)
@@ -64,19 +65,8 @@ def within(x: np.ndarray, interval: tuple[float, float]) -> np.ndarray:
 
 
 def _without_far_clumps(x: np.ndarray) -> np.ndarray:
-    count = max(int(CLUMP_SHARE * len(x)), 1)
-    if len(x) < 2 * count + 3:
-        return x
-    gaps, start, stop = np.diff(x), 0, len(x)
-    upper = np.arange(len(x) - 1 - count, len(x) - 1)
-    spans = x[upper] - x[count]
-    if (is_far := (gaps[upper] > GAP_WIDTH * spans) & (spans > 0)).any():
-        stop = upper[is_far][0] + 1
-    lower = np.arange(count)
-    spans = x[stop - 1] - x[lower + 1]
-    if (is_far := (gaps[lower] > GAP_WIDTH * spans) & (spans > 0)).any():
-        start = lower[is_far][-1] + 1
-    return x[start:stop]
+    far = find_far_values(x, most=max(CLUMP_SHARE * len(x), 1))
+    return np.delete(x, far.rows) if far and far.is_apart else x
 
 
 def _ends(ordered: np.ndarray) -> tuple[float, float]:

@@ -15,7 +15,9 @@ import numpy as np
 from pygamsel.errors import GAMError
 from pygamsel.formula import Factor, TermSpec, Values
 from pygamsel.numerics.banded import Banded
+from pygamsel.numerics.far_values import pulled_in
 from pygamsel.numerics.linalg import signed
+from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.rows import TrainingRows, floats, known_codes
 from pygamsel.terms.smooths.space import Space
 from pygamsel.terms.term import Basis
@@ -63,9 +65,8 @@ class Margin:
         size = len(self.functions)
         if self.knots is None:
             complaint = f"No interaction was fitted for the new level of {self.variable}:"
-            level = known_codes(values, self.variable, complaint)
-            entry = np.where(level == Factor.MISSING, np.nan, 1.0)
-            return Banded(entry[:, None], np.maximum(level, 0).astype(np.int64), size)
+            known_codes(values, self.variable, complaint)
+            return LevelBasis(self.variable, size).evaluate(values)
         place = np.interp(floats(values, self.variable), self.knots, np.arange(size))
         start = np.minimum(np.nan_to_num(place).astype(np.int64), max(size - 2, 0))
         weights = np.column_stack([start + 1 - place, place - start])
@@ -140,6 +141,5 @@ def _knots(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _line(knots: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Centred, and level beyond Tukey's fences, so that far values do not take all its variance."""
     low, high = np.interp([0.25, 0.75], np.cumsum(shares), knots)
-    reach = 1.5 * (high - low) or np.inf
-    line = knots.clip(low - reach, high + reach)
+    line = pulled_in(knots, low, high, 1.5)
     return np.asarray((line - shares @ line) / np.ptp(line))
