@@ -11,7 +11,7 @@ import numpy as np
 from pygamsel.design import Design
 from pygamsel.errors import GAMError
 from pygamsel.fitting.newton.penalties import Penalties
-from pygamsel.terms.term import Penalty
+from pygamsel.terms.term import ReferencePenalty
 
 _TYPICAL_SHARE = 0.4  # of a degree of freedom that a penalised coefficient has at the start
 _UNPENALISED = 1e-12  # of a penalty's largest diagonal entry
@@ -19,10 +19,10 @@ _ZERO = 1e-13  # of its start: what a smoothing parameter of 0 stands for
 
 
 @dataclass(frozen=True)
-class Entry:
+class NamedPenalty:
     term: int
     name: str
-    penalty: Penalty
+    penalty: ReferencePenalty
 
 
 class Layout:
@@ -39,7 +39,7 @@ class Layout:
     def __init__(self, design: Design, sp: Sequence[float] | None) -> None:
         self.design = design
         self.to_terms = design.to_terms.toarray()
-        self.entries: list[Entry] = []
+        self.entries: list[NamedPenalty] = []
         keys: dict[object, int] = {}
         parameters = []
         for t, term in enumerate(design.terms):
@@ -48,7 +48,7 @@ class Layout:
                 link = str(name)
             for j, penalty in enumerate(penalties):
                 self.entries.append(
-                    Entry(t, term.label + str(j + 1) * (len(penalties) > 1), penalty)
+                    NamedPenalty(t, term.label + str(j + 1) * (len(penalties) > 1), penalty)
                 )
                 parameters.append(keys.setdefault((t if link is None else link, j), len(keys)))
         self.parameter_of = np.array(parameters, int)

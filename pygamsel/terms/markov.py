@@ -11,7 +11,7 @@ from pygamsel.errors import GAMError
 from pygamsel.formula import TermSpec, Values
 from pygamsel.formula.data.neighbours import Graph
 from pygamsel.numerics.banded import Banded
-from pygamsel.terms.bases.curve import is_whole
+from pygamsel.terms.bases.recipe import is_whole
 from pygamsel.terms.mixed import measure, mixed_term
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.rows import TrainingRows, known_codes
@@ -47,6 +47,17 @@ def field_term(spec: TermSpec, rows: TrainingRows) -> Term:
     return term if rank is None or not term.parts else _leading(term, int(rank) - 1)
 
 
+def laplacian_penalty(graph: Graph) -> tuple[np.ndarray, int, np.ndarray]:
+    """That on differences between neighbours; the map's number of pieces; each region's piece."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components, laplacian
+
+    size = len(graph.regions)
+    adjacency = csr_array((graph.weights, tuple(graph.edges.T.astype(np.int32))), (size, size))
+    pieces, piece = connected_components(adjacency, directed=False)
+    return laplacian(adjacency.toarray()), pieces, piece
+
+
 def _prior_root(graph: Graph) -> tuple[np.ndarray, int]:
     """Fields with the identity as penalty, without the constant; and the number of pieces.
 
@@ -54,13 +65,9 @@ def _prior_root(graph: Graph) -> tuple[np.ndarray, int]:
     region has, on average, about the level of its piece.
     """
     from scipy.linalg import null_space
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components, laplacian
 
-    size = len(graph.regions)
-    adjacency = csr_array((graph.weights, tuple(graph.edges.T.astype(np.int32))), (size, size))
-    pieces, piece = connected_components(adjacency, directed=False)
-    values, vectors = np.linalg.eigh(laplacian(adjacency.toarray()))
+    penalty, pieces, piece = laplacian_penalty(graph)
+    values, vectors = np.linalg.eigh(penalty)
     values = np.maximum(values[pieces:], 1e-14 * values[-1])
     linked = np.count_nonzero(np.bincount(piece)[piece] > 1)
     variance = np.sum(1 / values) / linked if linked else 1.0

@@ -12,6 +12,7 @@ from pygamsel.formula import Factor, ModelFrame, Numeric, TermSpec, Values
 from pygamsel.formula.data.factors import take_rows
 
 CHUNK_ROWS = 16_384
+SET_UP_ROWS = 20_000
 
 
 @dataclass
@@ -55,6 +56,18 @@ def chunks(
     for start in range(0, n, CHUNK_ROWS):
         rows = slice(start, start + CHUNK_ROWS)
         yield rows, {name: take_rows(values[name], rows) for name in names}
+
+
+def set_up_values(
+    values: Mapping[str, Values], names: Sequence[str], n: int
+) -> Mapping[str, Values]:
+    """Of many rows, a fixed sample with each variable's extremes."""
+    if n <= SET_UP_ROWS:
+        return values
+    numbers = [x.values for name in names if isinstance(x := values[name], Numeric)]
+    sample = np.random.default_rng(0).choice(n, SET_UP_ROWS, replace=False)
+    rows = np.union1d(sample, [row for x in numbers for row in (x.argmin(), x.argmax())])
+    return {name: take_rows(values[name], rows.astype(np.intp)) for name in names}
 
 
 def floats(values: Mapping[str, Values], variable: str) -> np.ndarray:

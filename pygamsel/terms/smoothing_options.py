@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pygamsel.errors import GAMError
-from pygamsel.terms.penalised.construct import is_true
+from pygamsel.terms.options import is_true
 from pygamsel.terms.term import Part, Term
 
 _UNSEEN = 1e-12  # of the largest: a direction with less of the spectrum has no rows to fit it

@@ -13,6 +13,7 @@ from pygamsel.formula import TermSpec, Values
 from pygamsel.numerics.banded import Banded
 from pygamsel.terms.rows import chunks
 
+Product = tuple[str, ...]  # the variables that a polynomial multiplies, each less its mean
 _FOR_FITTING = {"is_stored": False}  # results do not read such a field, so a file lacks it
 
 
@@ -65,7 +66,7 @@ class Slopes:
 
 
 @dataclass(frozen=True)
-class Penalty:
+class ReferencePenalty:
     matrix: np.ndarray  # on the term's coefficients; or its diagonal, if that is all of it
     reference_diagonal: np.ndarray
     scale: float  # what the basis's own penalty was divided by
@@ -77,7 +78,7 @@ class Reference:
     """For a term that follows mgcv: its coefficients there, and its penalties."""
 
     coordinates: np.ndarray  # times the term's coefficients
-    penalties: tuple[Penalty, ...]
+    penalties: tuple[ReferencePenalty, ...]
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,7 @@ class Term:
     slopes: Slopes | None = None
     line_from: str | None = None  # label of the term that has this one's linear part
     note: str | None = None  # for the summary: how the term differs from what was asked
-    lines: tuple[
-        tuple[str, ...], ...
-    ] = ()  # of a smooth's linear part, each a product of variables
+    lines: tuple[Product, ...] = ()  # of a smooth's linear part
     lenders: tuple[str, ...] = ()  # other terms that hold some of its lines, if `line_from` cannot
     split_from: str | None = None  # "s(x):g" for the term of one level, "s(x):g[a]"
     reference: Reference | None = field(default=None, metadata=_FOR_FITTING)

@@ -34,17 +34,17 @@ from pygamsel.results.state.structure import Structure
 from pygamsel.results.storage.codec import StoredType
 from pygamsel.terms.bases.bspline import BSplines
 from pygamsel.terms.bases.composed import CombinedBasis, PerLevelBasis, ProductBasis
+from pygamsel.terms.bases.curve import SplineBasis
 from pygamsel.terms.bases.kernels import Kernel
 from pygamsel.terms.bases.radial import RadialBasis
+from pygamsel.terms.bases.tensor import TensorBasis
 from pygamsel.terms.bases.thin_plate import ThinPlate
 from pygamsel.terms.markov import RegionBasis
 from pygamsel.terms.parametric import ParametricBasis
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.smooths.by import ByBasis
 from pygamsel.terms.smooths.pair import Margin, PairBasis
-from pygamsel.terms.smooths.spline import SplineBasis
 from pygamsel.terms.smooths.surface import SurfaceBasis
-from pygamsel.terms.smooths.tensor import TensorBasis
 from pygamsel.terms.term import Directions, Part, Slopes, Term
 
 VERSION = 5

@@ -16,17 +16,17 @@ from pygamsel.results.state.fit import CompactFit
 from pygamsel.results.state.solution import ABSENT, KINDS
 from pygamsel.results.state.structure import Structure
 from pygamsel.terms.bases.composed import CombinedBasis, PerLevelBasis, ProductBasis
+from pygamsel.terms.bases.curve import SplineBasis
 from pygamsel.terms.bases.kernels import MAX_ORDER
 from pygamsel.terms.bases.radial import RadialBasis
 from pygamsel.terms.bases.regression import MAX_DEGREE
+from pygamsel.terms.bases.tensor import TensorBasis
 from pygamsel.terms.markov import RegionBasis
 from pygamsel.terms.parametric import ParametricBasis
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.smooths.by import ByBasis
 from pygamsel.terms.smooths.pair import PairBasis
-from pygamsel.terms.smooths.spline import SplineBasis
 from pygamsel.terms.smooths.surface import RADIAL_COLUMNS, SurfaceBasis
-from pygamsel.terms.smooths.tensor import TensorBasis
 from pygamsel.terms.term import Basis, Term
 
 

@@ -1,1 +1,1 @@
-"""Spline bases, each with its roughness penalty."""
+"""Each basis and its penalty. `smooths` and `penalised` put them in their own coordinates."""

@@ -21,6 +21,11 @@ class BSplines:
     def clamped(cls, breaks: np.ndarray, degree: int = 3) -> BSplines:
         return cls(np.concatenate([[breaks[0]] * degree, breaks, [breaks[-1]] * degree]), degree)
 
+    @classmethod
+    def even(cls, size: int, degree: int) -> BSplines:
+        """Evenly spaced over the unit interval, and as in mgcv 0.1% beyond each end."""
+        return cls(1.002 * (np.arange(-degree, size + 1) / (size - degree)) - 0.001, degree)
+
     @property
     def size(self) -> int:
         return len(self.knots) - self.degree - 1
@@ -52,6 +57,21 @@ class BSplines:
         nodes, weights = _GAUSS[count]
         half = (breaks[1:] - breaks[:-1])[:, None] / 2
         return (breaks[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
+    def derivative(self, order: int) -> np.ndarray:
+        """From coefficients to those of the derivative, a spline without the outer knots."""
+        matrix = np.eye(self.size)
+        for step in range(1, order + 1):
+            knots, span = self.knots[step:-step], self.degree - step + 1
+            matrix = span * np.diff(matrix, axis=0) / (knots[span:] - knots[:-span])[:, None]
+        return matrix
+
+    def roughness(self, order: int) -> np.ndarray:
+        """The integrals of products of derivatives over the range."""
+        lower = BSplines(self.knots[order : len(self.knots) - order], self.degree - order)
+        nodes, weights = lower.quadrature(lower.degree + 1)
+        at_nodes = lower.evaluate(nodes) @ self.derivative(order)
+        return np.asarray((at_nodes.T * weights) @ at_nodes)
 
     def curves(self, order: int = 2) -> np.ndarray:
         """Coefficients of functions whose derivatives of this order are orthonormal on the range.

@@ -1,60 +1,75 @@
 """Natural and cyclic cubic regression splines, `cr` and `cc`.
 
-patsy gives the functions. They are rewritten in B-splines, of which a row has only four.
+They are written in B-splines, of which a row has only four.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pygamsel.terms.bases.bspline import BSplines
-from pygamsel.terms.bases.curve import Curves, Request, interpolate, quantiles, whiten
+from pygamsel.terms.bases.curve import Curves, SplineBasis, quantiles, whiten
+from pygamsel.terms.bases.recipe import Recipe
 
 
-def natural_cubic(request: Request, distinct: np.ndarray) -> Curves:
-    from patsy import cr
+@dataclass(frozen=True)
+class CardinalSplines:
+    """Each function is 1 at its own knot and 0 at the others."""
 
-    knots, note = _knots(request, request.given_knots(), distinct, 3)
-    low, high = min(knots[0], distinct[0]), max(knots[-1], distinct[-1])
+    basis: SplineBasis
+    functions: np.ndarray  # their coefficients
+    sites: np.ndarray  # their knots, on the unit interval
+    note: str | None
+
+
+def cardinal_splines(recipe: Recipe) -> CardinalSplines:
+    """Periodic for `cc`, and else natural."""
+    cyclic = recipe.bs == "cc"
+    knots, note = _knots(recipe, cyclic)
+    low, high = knots[[0, -1]]
+    if not (cyclic or recipe.follows_mgcv):  # the range takes in all the data
+        low, high = min(low, recipe.distinct[0]), max(high, recipe.distinct[-1])
     sites = (knots - low) / (high - low)
-    splines = BSplines.clamped(np.union1d(sites, [0, 1]))
-    cardinal = interpolate(
-        splines, lambda x: cr(x, knots=sites[1:-1], lower_bound=sites[0], upper_bound=sites[-1])
-    )
-    coef = whiten(splines, cardinal[:, 1:-1], 2)  # the two left out are made up by the lines
-    return Curves(low, high - low, splines, coef, sites=sites, note=note)
+    breaks = np.union1d(sites, [0, 1])
+    splines = BSplines.clamped(breaks)
+    slopes, bends = splines.derivative(1), splines.derivative(2)
+    values = np.eye(splines.size, len(sites) - cyclic)
+    if cyclic:
+        ends = np.array([slopes[0] - slopes[-1], bends[0] - bends[-1]])
+        values[len(sites) - 1, 0] = 1
+    else:  # straight beyond the outer knots
+        ends = bends[(breaks <= sites[0]) | (breaks >= sites[-1])]
+    conditions = np.vstack([splines.evaluate(sites) @ np.eye(splines.size), ends])
+    functions = np.linalg.solve(conditions, values)
+    basis = SplineBasis.over(recipe, low, high, splines, cyclic)
+    return CardinalSplines(basis, functions, sites[: len(sites) - cyclic], note)
 
 
-def cyclic_cubic(request: Request, distinct: np.ndarray) -> Curves:
-    from patsy import cc
+def cubic_curves(recipe: Recipe) -> Curves:
+    recipe.order(2, 2, 2)
+    if recipe.bs == "cc":
+        recipe.span(recipe.sorted_knots())
+    cardinal = cardinal_splines(recipe)
+    basis = cardinal.basis
+    # The functions left out are made up by the constant, and by the line if there is one.
+    bent = cardinal.functions[:, 1:] if basis.cyclic else cardinal.functions[:, 1:-1]
+    coef = whiten(basis.splines, bent, 2)
+    return Curves(basis, coef, 2 - basis.cyclic, cardinal.sites, cardinal.note)
 
-    given = request.given_knots()
+
+def _knots(recipe: Recipe, cyclic: bool) -> tuple[np.ndarray, str | None]:
+    distinct, given, least = recipe.distinct, recipe.sorted_knots(), 3 + cyclic
+    if cyclic and given is not None and len(given) == 2:  # the ends of the period
+        distinct, given = np.union1d(distinct, given), None
     if given is not None:
-        request.check_covers(given[0], given[-1], distinct)
-        if len(given) == 2:
-            distinct = np.union1d(distinct, given)
-            given = None
-    if given is None and len(distinct) < 4:
-        raise request.error(f"a cyclic smooth needs 4 distinct values, not {len(distinct)}.")
-    knots, note = _knots(request, given, distinct, 4)
-    low, width = knots[0], knots[-1] - knots[0]
-    sites = (knots - low) / width
-    splines = BSplines.clamped(sites)
-    cardinal = interpolate(
-        splines, lambda x: cc(x, knots=sites[1:-1], lower_bound=0, upper_bound=1)
-    )
-    coef = whiten(splines, cardinal[:, 1:], 2)  # the one left out is made up by the constant
-    return Curves(low, width, splines, coef, 1, cyclic=True, sites=sites[:-1], note=note)
-
-
-def _knots(
-    request: Request, given: np.ndarray | None, distinct: np.ndarray, least: int
-) -> tuple[np.ndarray, str | None]:
-    request.order(2, 2, 2)
-    if given is None:
-        size, count = request.size(least), len(distinct)
-        return quantiles(distinct, min(size, count)), request.shortfall(count, size)
-    if len(given) < least:
-        raise request.error(f"this basis needs at least {least} distinct knots, not {len(given)}.")
-    request.check_size(len(given))
-    return given, None
+        if not np.diff(given).all():
+            raise recipe.error("the knots must be distinct.")
+        recipe.check_knots_give(len(given), least)
+        return given, None
+    size, count = recipe.size(least), len(distinct)
+    note = recipe.shortfall(count, size)
+    if count < least:
+        raise recipe.error(f"a cyclic smooth needs {least} distinct values, not {count}.")
+    return quantiles(distinct, min(size, count)), note

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import spence
 
 _TINY = 1e-300
+_BLOCK_ENTRIES = 100_000  # of distances, which then stay in the processor's cache
 # By smoothness: the polynomial in distance / range that multiplies exp(-distance / range)
 MATERN = {1.5: (1, 1), 2.5: (1 / 3, 1, 1), 3.5: (1 / 15, 2 / 5, 1, 1)}
 MAX_ORDER = 6  # of the derivatives in a penalty
@@ -36,6 +37,11 @@ class Kernel:
     reach: float = 1.0
     factor: float = 1.0
 
+    @classmethod
+    def duchon(cls, power: int) -> Kernel:
+        """The power kernel, signed so that its penalty is positive."""
+        return cls("power", power, factor=1.0 if power // 2 % 2 else -1.0)
+
     @property
     def is_sound(self) -> bool:
         has_order = (
@@ -50,6 +56,17 @@ class Kernel:
         values = getattr(self, f"_{self.name}")(squares)
         values *= self.factor
         return np.asarray(values)
+
+    def sums(self, points: np.ndarray, knots: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """`between(points, knots) @ weights`, without forming the matrix."""
+        if self.is_piecewise_polynomial(points.shape[1]):
+            return self.factor * OddPowerSums(points[:, 0], knots[:, 0], int(self.order))(weights)
+        out = np.empty((len(points), weights.shape[1]))
+        step = _BLOCK_ENTRIES // len(knots) + 1
+        for start in range(0, len(points), step):
+            rows = slice(start, start + step)
+            out[rows] = self.between(points[rows], knots) @ weights
+        return out
 
     def is_piecewise_polynomial(self, dimension: int) -> bool:
         return dimension == 1 and self.name == "power" and self.order % 2 == 1

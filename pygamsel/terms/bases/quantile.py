@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.terms.bases.bspline import BSplines
-from pygamsel.terms.bases.curve import Curves, Request, quantiles
+from pygamsel.terms.bases.curve import Curves, SplineBasis, quantiles
+from pygamsel.terms.bases.recipe import Recipe
 from pygamsel.terms.bases.regression import straight
 
 DEFAULT_SIZE = 20
@@ -16,26 +17,28 @@ MAX_RANK_SHARE = 0.6
 TREND_VARIANCE = 2.0
 
 
-def quantile_splines(request: Request, distinct: np.ndarray) -> Curves:
-    size, order, count = request.size(4, DEFAULT_SIZE), request.order(2, 1, 3), len(distinct)
-    knots, note = request.given_knots(), None
-    if knots is not None and request.k is not None:
-        raise request.error("give k or knots, not both.")
+def quantile_splines(recipe: Recipe) -> Curves:
+    distinct = recipe.distinct
+    size, order, count = recipe.size(4, DEFAULT_SIZE), recipe.order(2, 1, 3), len(distinct)
+    knots, note = recipe.sorted_knots(), None
+    if knots is not None and recipe.k is not None:
+        raise recipe.error("give k or knots, not both.")
     if count < 3:
-        return straight(request, distinct)
+        return straight(recipe)
     if knots is None:
-        breaks, note = _breaks(distinct, min(size - 2, count)), request.shortfall(count, size)
+        breaks, note = _breaks(distinct, min(size - 2, count)), recipe.shortfall(count, size)
     else:
         breaks = np.union1d(knots, distinct[[0, -1]])
     low, width = breaks[0], breaks[-1] - breaks[0]
     unit = np.unique((breaks - low) / width)  # beside a far value, neighbours can round to one
     splines = BSplines.clamped(unit)
+    basis = SplineBasis(recipe.only_variable, low, width, splines)
     if knots is not None:
-        return Curves(low, width, splines, splines.curves(order), order)
+        return Curves(basis, splines.curves(order), order)
     ranks = np.interp(unit, (distinct - low) / width, np.linspace(0, 1, count))
     share = min(2 * np.abs(ranks - unit).max(), MAX_RANK_SHARE)
     warped = BSplines.clamped(unit + share * (ranks - unit))
-    return Curves(low, width, splines, _curves(splines, warped, order), order, note=note)
+    return Curves(basis, _curves(splines, warped, order), order, note=note)
 
 
 def _breaks(distinct: np.ndarray, count: int) -> np.ndarray:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
+from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.linalg import blas
 
 from pygamsel.formula import Values
 from pygamsel.numerics.banded import Banded
@@ -14,7 +16,8 @@ from pygamsel.terms.bases.kernels import Kernel, OddPowerSums
 from pygamsel.terms.rows import floats
 from pygamsel.terms.term import Basis
 
-_BLOCK_ENTRIES = 100_000  # of distances, which then stay in the processor's cache
+MAX_KNOTS = 2000
+_FEW_KNOTS = 100  # for which all eigenvectors cost less than a search for some
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ class RadialBasis(Basis):
 
     def evaluate(self, values: Mapping[str, Values]) -> Banded:
         points = self.points(values)
-        return Banded.from_dense(np.hstack([self._radial(points), polynomials(points, self.order)]))
+        radial = self.kernel.sums(points, self.knots, self.weights)
+        return Banded.from_dense(np.hstack([radial, polynomials(points, self.order)]))
 
     def extrapolates(self, values: Mapping[str, Values]) -> bool:
         """Only the cubic spline goes on as a line, which is what the warning says."""
@@ -42,18 +46,6 @@ class RadialBasis(Basis):
     def points(self, values: Mapping[str, Values]) -> np.ndarray:
         return located(np.column_stack([floats(values, x) for x in self.variables]), self.origin)
 
-    def _radial(self, points: np.ndarray) -> np.ndarray:
-        kernel, knots = self.kernel, self.knots
-        if kernel.is_piecewise_polynomial(points.shape[1]):
-            sums = OddPowerSums(points[:, 0], knots[:, 0], int(kernel.order))
-            return kernel.factor * sums(self.weights)
-        out = np.empty((len(points), self.weights.shape[1]))
-        step = _BLOCK_ENTRIES // len(knots) + 1
-        for start in range(0, len(points), step):
-            rows = slice(start, start + step)
-            out[rows] = kernel.between(points[rows], knots) @ self.weights
-        return out
-
 
 def located(points: np.ndarray, origin: np.ndarray | None) -> np.ndarray:
     """Less the origin; or without one, degrees of latitude and longitude as unit vectors."""
@@ -64,15 +56,54 @@ def located(points: np.ndarray, origin: np.ndarray | None) -> np.ndarray:
     return np.column_stack([ring * np.sin(longitude), ring * np.cos(longitude), np.sin(latitude)])
 
 
-def exponents(dimension: int, order: int) -> list[tuple[int, ...]]:
-    """Of the monomials of degree below `order`. The first variable's changes fastest."""
-    return [x[::-1] for x in product(range(order), repeat=dimension) if sum(x) < order]
+def monomials(dimension: int, order: int) -> list[tuple[int, ...]]:
+    """Those of degree below `order`, by degree. Each is the axes that it multiplies."""
+    axes = range(dimension)
+    return [x for degree in range(order) for x in combinations_with_replacement(axes, degree)]
 
 
-def polynomials(points: np.ndarray, order: int) -> np.ndarray:
-    powers = exponents(points.shape[1], order)
-    out = np.ones((len(points), len(powers)))
-    for column, own in zip(out.T, powers, strict=True):
-        for axis in np.repeat(np.arange(len(own)), own):
-            column *= points[:, axis]
-    return out
+def polynomials(points: np.ndarray, order: int, *, by_degree: bool = False) -> np.ndarray:
+    """The `monomials` at these points. Unless `by_degree`, the first axis's power runs fastest."""
+    products = monomials(points.shape[1], order)
+    if not by_degree:
+        products.sort(key=lambda axes: axes[::-1])
+    return np.column_stack([points[:, list(axes)].prod(axis=1) for axes in products])
+
+
+def distinct_points(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sorted, and the place of each point among them."""
+    order, places = np.lexsort(points.T[::-1]), np.empty(len(points), int)
+    is_new = np.r_[True, np.diff(points[order], axis=0).any(axis=1)]
+    places[order] = is_new.cumsum() - 1
+    return points[order[is_new]], places
+
+
+def leading_eigenpairs(
+    kernel: Kernel, knots: np.ndarray, count: int, *, quick: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the kernel's matrix among the knots that are largest in size (Wood 2003).
+
+    A `quick` search gives up the last digits.
+    """
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    size = len(knots)
+    if 5 * count > size or (quick and size <= _FEW_KNOTS):
+        values, vectors = np.linalg.eigh(kernel.between(knots, knots))
+        leading = np.argsort(-abs(values))[:count]
+        return values[leading], vectors[:, leading]
+    start = np.random.default_rng(0).normal(size=size)
+    if not quick:
+        return tuple(eigsh(kernel.between(knots, knots), count, v0=start))
+    multiply: Callable[[np.ndarray], np.ndarray]
+    if kernel.is_piecewise_polynomial(knots.shape[1]):
+        reach = np.abs(knots).max()
+        unit, sites = kernel.factor * reach**kernel.order, knots[:, 0] / reach
+        multiply = OddPowerSums(sites, sites, int(kernel.order))
+    else:
+        matrix = kernel.between(knots, knots).T
+        unit = np.abs(matrix[:, 0]).max()
+        multiply = partial(blas.dsymv, 1 / unit, matrix)
+    operator = LinearOperator((size, size), multiply, dtype=float)
+    values, vectors = eigsh(operator, count, v0=start, tol=1e-11)
+    return values * unit, vectors

@@ -5,23 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from pygamsel.terms.bases.bspline import BSplines
-from pygamsel.terms.bases.curve import Curves, Request, interpolate, quantiles, whiten
+from pygamsel.terms.bases.curve import Curves, SplineBasis, interpolate, quantiles, whiten
+from pygamsel.terms.bases.recipe import Recipe
 
 
-def kernel_splines(request: Request, distinct: np.ndarray) -> Curves:
-    request.order(2, 2, 2)
-    knots, note = request.given_knots(), None
+def kernel_splines(recipe: Recipe) -> Curves:
+    recipe.order(2, 2, 2)
+    distinct, knots, note = recipe.distinct, recipe.sorted_knots(), None
     if knots is None:
-        size, count = request.size(3), len(distinct)
-        knots, note = quantiles(distinct, min(size, count))[1:-1], request.shortfall(count, size)
+        size, count = recipe.size(3), len(distinct)
+        knots, note = quantiles(distinct, min(size, count))[1:-1], recipe.shortfall(count, size)
     else:
-        request.check_size(len(knots) + 2)
+        recipe.check_knots_give(len(knots) + 2, 3)
     low, high = min(knots[0], distinct[0]), max(knots[-1], distinct[-1])
     centres = np.unique((knots - low) / (high - low) % 1)  # the two ends give the same function
     # The kernel is a quartic whose third derivative jumps at its centre.
     splines = BSplines.clamped(np.r_[0, np.repeat(centres[centres > 0], 2), 1], 4)
     coef = interpolate(splines, lambda x: _kernel(x[:, None], centres))
-    return Curves(low, high - low, splines, whiten(splines, coef, 2), note=note)
+    return Curves(SplineBasis.over(recipe, low, high, splines), whiten(splines, coef, 2), note=note)
 
 
 def _kernel(s: np.ndarray, t: np.ndarray) -> np.ndarray:

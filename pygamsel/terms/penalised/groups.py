@@ -10,10 +10,11 @@ from math import prod
 import numpy as np
 
 from pygamsel.formula import Factor
-from pygamsel.formula.data.neighbours import Graph, graph_of_options, renamed_like
+from pygamsel.formula.data.neighbours import graph_of_options, renamed_like
 from pygamsel.terms.bases.composed import CombinedBasis, PerLevelBasis, ProductBasis
-from pygamsel.terms.markov import RegionBasis
-from pygamsel.terms.penalised.smooth import Recipe, Smooth, natural_form
+from pygamsel.terms.bases.recipe import Recipe
+from pygamsel.terms.markov import RegionBasis, laplacian_penalty
+from pygamsel.terms.penalised.smooth import Smooth, natural_form
 from pygamsel.terms.random import LevelBasis
 from pygamsel.terms.term import Basis
 
@@ -47,10 +48,10 @@ def markov_field(recipe: Recipe) -> Smooth:
         raise recipe.error(f"the map has no region {strangers.pop()!r}.")
     count = len(graph.regions)
     places = np.eye(count)[[graph.regions.index(level) for level in factor.levels]]
-    penalty, pieces = _laplacian(graph)
+    penalty, pieces, _ = laplacian_penalty(graph)
     basis = RegionBasis(recipe.label, LevelBasis(name, len(factor.levels)))
     smooth = Smooth.of(recipe, basis, places, [penalty], pieces, is_cardinal=True)
-    size = recipe.size(count, pieces + 1, count)
+    size = recipe.size(pieces + 1, count, count)
     if size == count:
         return smooth
     unseen = np.eye(count)[~smooth.columns.any(axis=0)]
@@ -98,17 +99,6 @@ def deviation_curves(recipe: Recipe, build: Builder) -> Smooth:
     )
 
 
-def summing_to_zero(smooth: Smooth, recipe: Recipe) -> Smooth:
-    """Over the levels of each factor, at every value of the numbers."""
-    sizes = [group.size for group in _groups_and_numbers(recipe)[0]]
-    contrasts: np.ndarray = np.ones((1, 1))
-    for count in sizes:
-        contrasts = np.kron(contrasts, np.vstack([np.eye(count - 1), -np.ones(count - 1)]))
-    cells, size = len(contrasts), smooth.size // len(contrasts)
-    free = np.kron(np.eye(contrasts.shape[1]), smooth.free[:size, : smooth.free.shape[1] // cells])
-    return smooth.recombined(np.kron(contrasts, np.eye(size)), free)
-
-
 def _groups_and_numbers(recipe: Recipe) -> tuple[list[LevelBasis], tuple[str, ...]]:
     columns = {name: recipe.values[name] for name in recipe.variables}
     groups = [LevelBasis(x, len(y.levels)) for x, y in columns.items() if isinstance(y, Factor)]
@@ -141,12 +131,3 @@ def _checked_size(recipe: Recipe, groups: list[LevelBasis], each: int) -> int:
 
 def _per_level(groups: list[LevelBasis], inner: Basis) -> Basis:
     return reduce(lambda basis, group: PerLevelBasis(group, basis), groups[::-1], inner)
-
-
-def _laplacian(graph: Graph) -> tuple[np.ndarray, int]:
-    """The penalty, and the number of pieces that the map is in."""
-    from scipy.sparse.csgraph import connected_components, laplacian
-
-    adjacency = np.zeros((len(graph.regions),) * 2)
-    adjacency[tuple(graph.edges.T)] = graph.weights
-    return laplacian(adjacency), connected_components(adjacency, directed=False)[0]

@@ -6,20 +6,25 @@ from dataclasses import dataclass, replace
 from math import comb, factorial, gamma, pi
 
 import numpy as np
-from scipy.linalg import blas, rq
+from scipy.linalg import rq
 
-from pygamsel.terms.bases.curve import is_whole
-from pygamsel.terms.bases.kernels import MATERN, MAX_ORDER, Kernel, OddPowerSums
-from pygamsel.terms.bases.radial import RadialBasis, located, polynomials
-from pygamsel.terms.bases.thin_plate import MAX_KNOTS
+from pygamsel.terms.bases.kernels import MATERN, MAX_ORDER, Kernel
+from pygamsel.terms.bases.radial import (
+    MAX_KNOTS,
+    RadialBasis,
+    distinct_points,
+    leading_eigenpairs,
+    located,
+    polynomials,
+)
+from pygamsel.terms.bases.recipe import Recipe, is_whole
+from pygamsel.terms.bases.thin_plate import THIN_PLATE_COLUMNS
 from pygamsel.terms.penalised.sampling import r_sample, text_order
-from pygamsel.terms.penalised.smooth import Recipe, Smooth, complement
+from pygamsel.terms.penalised.smooth import Smooth, complement
 
-# Radial columns by default, for one, two and more variables
-_THIN_PLATE_COLUMNS, _OTHER_COLUMNS = (8, 27, 100), (10, 30, 100)
+_OTHER_COLUMNS = (10, 30, 100)  # as `THIN_PLATE_COLUMNS`, for the other kernels
 _SPHERE_SIZE = 50
 _SHRINKAGE = 0.1
-_FEW_KNOTS = 100  # for which all eigenvectors cost less than a search for some
 _TIED = 1e-8  # the relative gap between eigenvalues that symmetry makes equal
 
 
@@ -60,7 +65,7 @@ def thin_plate(recipe: Recipe) -> Smooth:
         raise recipe.error(f"m must be a whole number up to {MAX_ORDER}, not {recipe.m}.")
     order = int(order) if 2 * order > dimension else (dimension + 1) // 2 + 1
     kernel = Kernel("power", 2 * order - dimension, factor=_green_constant(order, dimension))
-    truncation = _truncate(recipe, kernel, order, _size(recipe, order, _THIN_PLATE_COLUMNS))
+    truncation = _truncate(recipe, kernel, order, _size(recipe, order, THIN_PLATE_COLUMNS))
     free = truncation.overlap.shape[1]
     smooth = truncation.smooth(recipe, rq(truncation.overlap[:, ::-1].T)[1][:-free].T)
     smooth = _rescaled(smooth, np.sqrt(np.mean(smooth.columns**2, axis=0)))
@@ -82,7 +87,7 @@ def duchon(recipe: Recipe) -> Smooth:
             f"m=c(m, s) needs a whole m of at least 1, a multiple s of 0.5 with |s| below"
             f" {dimension / 2:g}, and m + s above that; not c({order:g}, {shift:g})."
         )
-    kernel, order = _duchon_kernel(int(2 * (order + shift)) - dimension), int(order)
+    kernel, order = Kernel.duchon(int(2 * (order + shift)) - dimension), int(order)
     truncation = _truncate(recipe, kernel, order, _size(recipe, order, _OTHER_COLUMNS))
     return truncation.smooth(recipe, complement(truncation.overlap))
 
@@ -99,7 +104,7 @@ def gaussian_process(recipe: Recipe) -> Smooth:
     name, shape = shapes[int(abs(kind)) - 1]
     order, dimension = 1 + (kind > 0), len(recipe.variables)
     free = 1 + dimension * (kind > 0)
-    size = recipe.size(_size(replace(recipe, k=None), 2, _OTHER_COLUMNS), dimension + 2)
+    size = recipe.size(dimension + 2, _size(replace(recipe, k=None), 2, _OTHER_COLUMNS))
     truncation = _truncate(recipe, Kernel(name, shape, max(reach, 0)), order, size - free)
     return truncation.smooth(recipe, np.eye(size - free))
 
@@ -109,10 +114,10 @@ def sphere(recipe: Recipe) -> Smooth:
     order, *_ = recipe.orders(0)
     if len(recipe.variables) != 2 or not is_whole(order, -2, 4):
         raise recipe.error("bs='sos' takes latitude and longitude, and an m from -2 to 4.")
-    in_space = {-1: Kernel("power", 2, factor=_green_constant(2, 2)), -2: _duchon_kernel(1)}
+    in_space = {-1: Kernel("power", 2, factor=_green_constant(2, 2)), -2: Kernel.duchon(1)}
     kernel = in_space.get(order, Kernel("sphere", order))
     degrees = 2 if order == -1 else 1
-    truncation = _truncate(recipe, kernel, degrees, recipe.size(_SPHERE_SIZE, degrees**2 + 2))
+    truncation = _truncate(recipe, kernel, degrees, recipe.size(degrees**2 + 2, _SPHERE_SIZE))
     smooth = truncation.smooth(recipe, complement(truncation.overlap))
     spreads = smooth.columns.std(axis=0, ddof=1)
     return _rescaled(smooth, np.where(spreads > spreads.min(), spreads, 1))
@@ -121,7 +126,7 @@ def sphere(recipe: Recipe) -> Smooth:
 def _size(recipe: Recipe, order: int, radial: tuple[int, int, int]) -> int:
     dimension = len(recipe.variables)
     free = comb(order + dimension - 1, dimension)
-    return recipe.size(free + radial[min(dimension, 3) - 1], free + 1)
+    return recipe.size(free + 1, free + radial[min(dimension, 3) - 1])
 
 
 def _green_constant(order: int, dimension: int) -> float:
@@ -133,10 +138,6 @@ def _green_constant(order: int, dimension: int) -> float:
     return 2 * (-1) ** (order + 1 + half) / (common * factorial(order - half))
 
 
-def _duchon_kernel(power: int) -> Kernel:
-    return Kernel("power", power, factor=1.0 if power // 2 % 2 else -1.0)
-
-
 def _rescaled(smooth: Smooth, sizes: np.ndarray) -> Smooth:
     return smooth.recombined(np.diag(1 / sizes), smooth.free)
 
@@ -146,7 +147,7 @@ def _truncate(recipe: Recipe, kernel: Kernel, order: int, count: int) -> _Trunca
     origin = None if recipe.bs == "sos" else points.mean(axis=0)
     knots, places = _knots(recipe, points, origin)
     knots = located(knots, origin)
-    recipe.check_distinct(len(knots), count)
+    recipe.shortfall(len(knots), count)
     if np.linalg.matrix_rank(polynomials(knots / np.abs(knots).max(), min(order, 2))) < (
         1 + knots.shape[1] * (order > 1)
     ):
@@ -159,7 +160,7 @@ def _truncate(recipe: Recipe, kernel: Kernel, order: int, count: int) -> _Trunca
     if count == len(knots):
         vectors, penalty = np.eye(count), kernel.between(knots, knots)
     else:
-        values, vectors, is_tied = _leading_eigenpairs(kernel, knots, count)
+        values, vectors, is_tied = _largest(kernel, knots, count)
         penalty = np.diag(values)
         if is_tied:
             doubt = f"which of two equally good functions k={count} keeps on this regular grid"
@@ -174,53 +175,23 @@ def _knots(
 
     Also each row's knot, if every row has one.
     """
-    given = [recipe.given_knots(name) for name in recipe.variables]
-    if any(x is not None for x in given):
-        if len({None if x is None else len(x) for x in given}) > 1:
-            raise recipe.error("the knots are points: give equally many for each variable.")
-        return _distinct(np.column_stack(given))[0], None  # type: ignore[arg-type]
+    if (given := recipe.knot_points(1, 10 * MAX_KNOTS)) is not None:
+        return distinct_points(given)[0], None
     most, seed = recipe.xt.get("max.knots", MAX_KNOTS), recipe.xt.get("seed", 1)
     if not (is_whole(most, 1, 10 * MAX_KNOTS) and is_whole(seed, 0, 2**31 - 1)):
         raise recipe.error(f"max.knots must be whole, up to {10 * MAX_KNOTS}, and so must seed.")
-    distinct, places = _distinct(points)
+    distinct, places = distinct_points(points)
     if len(distinct) <= most:
         return distinct, places
     order = text_order(distinct - origin if recipe.bs in ("tp", "ts") else distinct)
     return distinct[np.sort(order[r_sample(len(distinct), int(most), int(seed))])], None
 
 
-def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted, and the place of each point among them."""
-    order, places = np.lexsort(points.T[::-1]), np.empty(len(points), int)
-    is_new = np.r_[True, np.diff(points[order], axis=0).any(axis=1)]
-    places[order] = is_new.cumsum() - 1
-    return points[order[is_new]], places
-
-
-def _leading_eigenpairs(
-    kernel: Kernel, knots: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The largest in size, in falling order; and whether the next is as large as the last."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
-    size, is_line = len(knots), kernel.is_piecewise_polynomial(knots.shape[1])
-    if size <= _FEW_KNOTS or 5 * count > size:
-        values, vectors = np.linalg.eigh(kernel.between(knots, knots))
-    else:
-        if is_line:
-            reach = np.abs(knots).max()
-            unit = kernel.factor * reach**kernel.order
-            sites = knots[:, 0] / reach
-            multiply = OddPowerSums(sites, sites, int(kernel.order))
-        else:
-            matrix = kernel.between(knots, knots).T
-            unit = np.abs(matrix[:, 0]).max()
-            multiply = lambda vector: blas.dsymv(1 / unit, matrix, vector)  # type: ignore[assignment]  # noqa: E731
-        operator = LinearOperator((size, size), multiply, dtype=float)
-        start = np.random.default_rng(0).normal(size=size)
-        values, vectors = eigsh(operator, count + (not is_line), v0=start, tol=1e-11)
-        values *= unit
+def _largest(kernel: Kernel, knots: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The leading eigenpairs in falling order, and whether the next is as large as the last."""
+    can_tie = not kernel.is_piecewise_polynomial(knots.shape[1])
+    values, vectors = leading_eigenpairs(kernel, knots, count + can_tie, quick=True)
     by_size = np.argsort(-np.abs(values))
-    sizes = np.abs(values[by_size[count - 1 : count + 1]])
+    sizes = np.abs(values[by_size[count - 1 :]])
     kept = by_size[:count][np.argsort(-values[by_size[:count]])]
-    return values[kept], vectors[:, kept], len(sizes) > 1 and sizes[1] > (1 - _TIED) * sizes[0]
+    return values[kept], vectors[:, kept], can_tie and sizes[1] > (1 - _TIED) * sizes[0]

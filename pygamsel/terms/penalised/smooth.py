@@ -2,83 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pygamsel.errors import GAMError, warn
-from pygamsel.formula import Factor, Values
-from pygamsel.terms.bases.curve import MAX_SIZE, is_whole
-from pygamsel.terms.rows import floats
+from pygamsel.terms.bases.recipe import Recipe
 from pygamsel.terms.term import Basis
 
 _ROUNDING = 1e-7  # of a constraint's size: below it, a free function already meets the constraint
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What a smooth or a margin is to be built from. An option that was not given is None."""
-
-    label: str
-    variables: tuple[str, ...]
-    values: Mapping[str, Values]  # on the rows that set the basis up
-    bs: str
-    k: Any = None
-    m: Any = None
-    xt: Mapping[str, Any] = field(default_factory=dict)
-    knots: Mapping[str, Any] = field(default_factory=dict)
-
-    def error(self, message: str) -> GAMError:
-        return GAMError(f"{self.label}: {message}")
-
-    def is_factor(self, name: str) -> bool:
-        return isinstance(self.values[name], Factor)
-
-    def points(self) -> np.ndarray:
-        """A column for each variable."""
-        for name in filter(self.is_factor, self.variables):
-            raise self.error(
-                f"bs={self.bs!r} needs numbers, but {name} is categorical. For a curve for each"
-                f" level write bs='fs' or by={name}."
-            )
-        return np.column_stack([floats(self.values, name) for name in self.variables])
-
-    def size(self, default: int, least: int, most: int = MAX_SIZE) -> int:
-        if self.k is None:
-            return max(default, least)
-        if not is_whole(self.k, 0, most):
-            raise self.error(f"k must be a whole number from {least} to {most}, not {self.k}.")
-        if self.k < least:
-            warn(f"{self.label}: k was raised to {least}, the least that this basis can have.")
-        return max(int(self.k), least)
-
-    def orders(self, *defaults: float | None) -> list[Any]:
-        """`m` as a list, with these defaults for entries that it lacks."""
-        given = list(self.m) if isinstance(self.m, tuple | np.ndarray) else [self.m]
-        if not all(x is None or isinstance(x, int | float | np.number) for x in given):
-            raise self.error(f"m must be numbers, not {self.m!r}.")
-        given += [None] * (len(defaults) - len(given))
-        filled = [own if x is None else x for x, own in zip(given, defaults, strict=False)]
-        return filled + given[len(defaults) :]
-
-    def given_knots(self, name: str) -> np.ndarray | None:
-        if self.knots.get(name) is None:
-            return None
-        try:
-            knots = np.atleast_1d(np.asarray(self.knots[name], float))
-        except (TypeError, ValueError):
-            knots = np.array([np.nan])
-        if knots.ndim > 1 or not len(knots) or not np.isfinite(knots).all():
-            raise self.error(f"the knots of {name} must be finite numbers.")
-        return knots
-
-    def check_distinct(self, count: int, size: int) -> None:
-        if count < size:
-            raise self.error(
-                f"it has {count} distinct values, fewer than k={size}. Give a smaller k."
-            )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pygamsel.formula import Numeric, Values
 from pygamsel.terms.penalised.smooth import complement
-from pygamsel.terms.smooths.space import Product
+from pygamsel.terms.term import Product
 
 _LEAST_ROUGHNESS = 1e-15  # of the largest, to which rounding may bring the least
 _COMMUTING = 1e-7  # what may be left off the diagonal of penalties that sum to the identity

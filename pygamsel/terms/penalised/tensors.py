@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import compress
 
 import numpy as np
 
 from pygamsel.formula import Numeric
 from pygamsel.terms.bases.composed import CombinedBasis
-from pygamsel.terms.penalised.smooth import Recipe, Smooth, from_first_axis
-from pygamsel.terms.smooths.spline import SplineBasis
-from pygamsel.terms.smooths.tensor import TensorBasis
+from pygamsel.terms.bases.curve import SplineBasis
+from pygamsel.terms.bases.recipe import Recipe
+from pygamsel.terms.bases.tensor import TensorBasis, product_penalties, row_products
+from pygamsel.terms.penalised.smooth import Smooth, from_first_axis
 
 _UNSTABLE = np.finfo(float).eps ** 0.66  # a ratio of singular values
 
@@ -31,14 +33,12 @@ def by_values(margin: Smooth, recipe: Recipe) -> Smooth:
 
 
 def tensor_product(margins: Sequence[Smooth], unpenalised: Sequence[bool]) -> Smooth:
-    """Each margin's penalty, summed over the other margins' coefficients (Wood 2006)."""
-    identities, penalties, free = [np.eye(margin.size) for margin in margins], [], []
-    for j, (margin, is_free) in enumerate(zip(margins, unpenalised, strict=True)):
-        free.append(identities[j] if is_free else margin.free)
-        if not is_free:
-            own = margin.penalties[0] / np.linalg.eigvalsh(margin.penalties[0])[-1]
-            penalties.append(reduce(np.kron, [*identities[:j], own, *identities[j + 1 :]]))
-    return replace(_product(margins), penalties=tuple(penalties), free=reduce(np.kron, free))
+    """With a penalty for each margin that has one, scaled to a largest eigenvalue of 1."""
+    own = [x.penalties[0] / np.linalg.eigvalsh(x.penalties[0])[-1] for x in margins]
+    penalties = compress(product_penalties(own), np.logical_not(unpenalised))
+    pairs = zip(margins, unpenalised, strict=True)
+    free = reduce(np.kron, [np.eye(x.size) if is_free else x.free for x, is_free in pairs])
+    return replace(_product(margins), penalties=tuple(penalties), free=free)
 
 
 def anova_product(margins: Sequence[Smooth], full: bool, orders: Sequence[int] | None) -> Smooth:
@@ -72,10 +72,7 @@ def anova_product(margins: Sequence[Smooth], full: bool, orders: Sequence[int] |
 
 def _product(margins: Sequence[Smooth]) -> Smooth:
     """Without penalties."""
-    columns = reduce(
-        lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), -1),
-        (margin.columns for margin in margins),
-    )
+    columns = row_products(margin.columns for margin in margins)
     identity = np.eye(columns.shape[1])
     return Smooth(
         TensorBasis(tuple(CombinedBasis(margin.basis, margin.transform) for margin in margins)),

@@ -10,31 +10,24 @@ import numpy as np
 from pygamsel.errors import GAMError
 from pygamsel.formula import Factor, TermSpec
 from pygamsel.formula.expand.pairs import is_pair
-from pygamsel.terms.bases.curve import Request
 from pygamsel.terms.mixed import mean_of, measure, mixed_term
-from pygamsel.terms.penalised.space import is_penalised_form, penalised_space
+from pygamsel.terms.options import recipe_of
 from pygamsel.terms.rows import TrainingRows
 from pygamsel.terms.smooths.by import ByBasis
 from pygamsel.terms.smooths.pair import pair_space
-from pygamsel.terms.smooths.space import Product, Space
-from pygamsel.terms.smooths.spline import SplineBasis, make_curves, spline_space
+from pygamsel.terms.smooths.penalised import is_penalised_form, penalised_space
+from pygamsel.terms.smooths.space import Space
+from pygamsel.terms.smooths.spline import spline_space
 from pygamsel.terms.smooths.surface import surface_space
-from pygamsel.terms.smooths.tensor import knots_of, per_variable, tensor_space
-from pygamsel.terms.term import Term
+from pygamsel.terms.smooths.tensor import tensor_space
+from pygamsel.terms.term import Product, Term
 
 MAX_LEVEL_COLUMNS = 5000
 
 
 def smooth_terms(spec: TermSpec, rows: TrainingRows) -> list[Term]:
     """One term, or one for each level of a factor `by`."""
-    if is_pair(spec):
-        space = pair_space(spec, rows)
-    elif is_penalised_form(spec):
-        space = penalised_space(spec, rows)
-    elif spec.kind != "s":
-        space = tensor_space(spec, rows)
-    else:
-        space = (_curve_space if len(spec.variables) == 1 else surface_space)(spec, rows)
+    space = _space(spec, rows)
     if spec.by is not None:
         if isinstance(factor := rows.values[spec.by], Factor):
             return _level_terms(spec, rows, space, spec.by, factor)
@@ -48,25 +41,17 @@ def smooth_terms(spec: TermSpec, rows: TrainingRows) -> list[Term]:
     return [term.without_lines_of(owners.values())]
 
 
-def _curve_space(spec: TermSpec, rows: TrainingRows) -> Space:
-    (variable,), (name,), (k,) = spec.variables, per_variable(spec, "bs"), per_variable(spec, "k")
-    request = Request(spec.label, k, spec.options.get("m"), knots_of(spec, [name])[0])
-    x = rows.numbers(spec, variable)
-    space = spline_space(variable, make_curves(name, request, x), x, rows.shares)
-    if name != "tp":
-        return space
-    # It has a B-spline for each knot but few functions, so those become the columns.
-    assert isinstance(space.basis, SplineBasis) and space.constant is not None
-    functions = np.column_stack([space.constant, *space.lines.values(), space.curves])
-    norms = np.abs(functions).max(axis=0)
-    constant, *others = np.diag(norms)
-    return Space(
-        replace(space.basis, combinations=functions / norms),
-        constant,
-        dict(zip(space.lines, others, strict=False)),
-        np.diag(norms)[:, 1 + len(space.lines) :],
-        note=space.note,
-    )
+def _space(spec: TermSpec, rows: TrainingRows) -> Space:
+    if is_pair(spec):
+        return pair_space(spec, rows)
+    if is_penalised_form(spec):
+        return penalised_space(spec, rows)
+    for name in spec.variables:
+        rows.numbers(spec, name)  # or else an error
+    if spec.kind != "s":
+        return tensor_space(spec, rows)
+    recipe = recipe_of(spec, rows.values, follows_mgcv=False)
+    return (spline_space if len(spec.variables) == 1 else surface_space)(recipe, rows)
 
 
 def _claim(spec: TermSpec, rows: TrainingRows, key: Product) -> str | None:

@@ -13,6 +13,7 @@ from functools import reduce
 import numpy as np
 
 from pygamsel.formula import Numeric, Values
+from pygamsel.terms.bases.curve import quantiles
 from pygamsel.terms.term import Term
 
 # The squared norms, for a uniform variable, of a line of mean square 1 and of a curve with u'u = 1
@@ -28,8 +29,7 @@ def sobolev_root(term: Term, values: Mapping[str, Values]) -> np.ndarray | None:
     grids, operators = [], []
     for column in numeric:
         distinct = np.unique(column.values)
-        ranks = np.linspace(0, len(distinct) - 1, 300 if len(numeric) == 1 else 40)
-        grids.append(np.interp(ranks, np.arange(len(distinct)), distinct))
+        grids.append(quantiles(distinct, 300 if len(numeric) == 1 else 40))
         operators.append(_operator((grids[-1] - distinct[0]) / (distinct[-1] - distinct[0])))
     points = np.meshgrid(*grids, indexing="ij")
     grid = {

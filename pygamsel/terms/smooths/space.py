@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pygamsel.terms.term import Basis
-
-Product = tuple[str, ...]  # the variables that a polynomial multiplies, each less its mean
+from pygamsel.terms.term import Basis, Product
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from pygamsel.formula import TermSpec, Values
+from pygamsel.formula import Values
 from pygamsel.numerics.banded import Banded
-from pygamsel.terms.bases.curve import Request
-from pygamsel.terms.bases.thin_plate import MAX_KNOTS, ThinPlate, monomials, thin_plate
+from pygamsel.terms.bases.radial import MAX_KNOTS, distinct_points, monomials
+from pygamsel.terms.bases.recipe import Recipe
+from pygamsel.terms.bases.thin_plate import THIN_PLATE_COLUMNS, ThinPlate, thin_plate
 from pygamsel.terms.rows import TrainingRows, floats
 from pygamsel.terms.smooths.space import Space
-from pygamsel.terms.smooths.tensor import knots_of
 from pygamsel.terms.term import Basis
 
-RADIAL_COLUMNS = {2: 27, 3: 100}  # by default, for each number of variables
+RADIAL_COLUMNS = {count: THIN_PLATE_COLUMNS[count - 1] for count in (2, 3)}  # by variables
 _STEP = 1e-5
 
 
@@ -51,53 +50,43 @@ class SurfaceBasis(Basis):
         return np.asarray((points - self.origin) / self.plate.scale)
 
 
-def surface_space(spec: TermSpec, rows: TrainingRows) -> Space:
-    dimension, options = len(spec.variables), spec.options
-    request = Request(spec.label, options.get("k"), options.get("m"), None)
-    if str(options.get("bs") or "tp") != "tp":
-        raise request.error("a smooth of several variables has bs='tp'. Use te() for other bases.")
-    order = request.order(dimension, 2, 4)
+def surface_space(recipe: Recipe, rows: TrainingRows) -> Space:
+    dimension = len(recipe.variables)
+    if str(recipe.bs or "tp") != "tp":
+        raise recipe.error("a smooth of several variables has bs='tp'. Use te() for other bases.")
+    order = recipe.order(dimension, 2, 4)
     products = monomials(dimension, order)
     free = len(products)
-    size = request.size(free + 1, free + RADIAL_COLUMNS[dimension])
-    points = np.column_stack([rows.numbers(spec, name) for name in spec.variables])
+    size = recipe.size(free + 1, free + RADIAL_COLUMNS[dimension])
+    points = recipe.points()
     origin = points[0] + rows.shares @ (points - points[0])
     ranges = np.ptp(points, axis=0)
     if not ranges.all():
-        raise request.error(f"{spec.variables[ranges.argmin()]} is constant. Leave it out.")
+        raise recipe.error(f"{recipe.variables[ranges.argmin()]} is constant. Leave it out.")
     scale = float(ranges.max())
-    knots = _knots(spec, request, points)
-    notes = [request.shortfall(len(knots), size)]
+    knots = _knots(recipe, points)
+    notes = [recipe.shortfall(len(knots), size)]
     if scale > 20 * ranges.min():
         notes.append(
-            f"{spec.label} takes its variables to share one unit, but their ranges differ"
+            f"{recipe.label} takes its variables to share one unit, but their ranges differ"
             f" {scale / ranges.min():.0f}-fold. te() does not depend on units."
         )
     plate = thin_plate((knots - origin) / scale, scale, order, min(size, len(knots)))
     box = ((edge - origin) / scale for edge in (points.min(axis=0), points.max(axis=0)))
     identity = np.eye(free + plate.weights.shape[1])
     lines = {
-        tuple(spec.variables[axis] for axis in axes): column * scale ** len(axes)
+        tuple(recipe.variables[axis] for axis in axes): column * scale ** len(axes)
         for axes, column in zip(products, identity, strict=False)
     }
-    basis = SurfaceBasis(spec.variables, origin, next(box), next(box), plate)
+    basis = SurfaceBasis(recipe.variables, origin, next(box), next(box), plate)
     note = " ".join(filter(None, notes)) or None
     return Space(basis, lines.pop(()), lines, identity[:, free:], note=note)
 
 
-def _knots(spec: TermSpec, request: Request, points: np.ndarray) -> np.ndarray:
+def _knots(recipe: Recipe, points: np.ndarray) -> np.ndarray:
     """The distinct points, or a fixed sample of them that does not depend on their order."""
-    if spec.options.get("knots") is not None:
-        try:
-            points = np.array(knots_of(spec, [None] * points.shape[1]), float).T
-        except (TypeError, ValueError):
-            points = np.array([np.nan])
-        if points.ndim != 2 or not np.isfinite(points).all() or not 3 < len(points) <= MAX_KNOTS:
-            raise request.error(
-                f"knots are 4 to {MAX_KNOTS} points, as a list of numbers for each variable."
-            )
-    distinct = pd.DataFrame(points).drop_duplicates().to_numpy()
-    order = np.lexsort(distinct.T)
-    if len(order) > MAX_KNOTS:
-        order = np.random.default_rng(0).choice(order, MAX_KNOTS, replace=False)
-    return distinct[order]
+    given = recipe.knot_points(4, MAX_KNOTS)
+    distinct = distinct_points((points if given is None else given)[:, ::-1])[0][:, ::-1]
+    if len(distinct) <= MAX_KNOTS:
+        return distinct
+    return distinct[np.random.default_rng(0).choice(len(distinct), MAX_KNOTS, replace=False)]

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
-from pygamsel.formula import Numeric, TermSpec, Values
-from pygamsel.formula.data.factors import take_rows
-from pygamsel.terms.penalised.construct import basis_names, construct, recipe_of
-from pygamsel.terms.penalised.groups import summing_to_zero
+from pygamsel.formula import Numeric, TermSpec
+from pygamsel.terms.penalised.constraints import summing_to_zero
+from pygamsel.terms.penalised.construct import basis_names, construct
 from pygamsel.terms.penalised.smooth import Smooth
 from pygamsel.terms.penalised.split import as_polynomials, rough_part
-from pygamsel.terms.rows import TrainingRows
-from pygamsel.terms.smooths.space import Product, Space
+from pygamsel.terms.rows import TrainingRows, set_up_values
+from pygamsel.terms.smooths.space import Space
 from pygamsel.terms.smooths.spline import BASES as CURVE_BASES
-
-SET_UP_ROWS = 20_000
-_MAX_SURFACE_VARIABLES = 3
+from pygamsel.terms.smooths.surface import RADIAL_COLUMNS
+from pygamsel.terms.term import Product
 
 
 def is_penalised_form(spec: TermSpec) -> bool:
@@ -26,7 +22,7 @@ def is_penalised_form(spec: TermSpec) -> bool:
     wanted = ("xt", "d", "np", "mc") if spec.kind == "s" else ("xt", "d", "np", "mc", "fx")
     return (
         spec.kind == "t2"
-        or len(spec.variables) > _MAX_SURFACE_VARIABLES
+        or len(spec.variables) > max(RADIAL_COLUMNS)
         or any(name not in CURVE_BASES for name in basis_names(spec))
         or any(options.get(option) is not None for option in wanted)
     )
@@ -38,7 +34,7 @@ def penalised_space(spec: TermSpec, rows: TrainingRows) -> Space:
     kind = "nonlinear" if smooth.free.shape[1] else "whole"
     is_deviation = spec.options.get("bs") == "sz"
     if is_deviation:
-        smooth = summing_to_zero(smooth, recipe_of(spec, values))
+        smooth = summing_to_zero(smooth, spec, values)
     multiplies = spec.by is not None and isinstance(rows.values[spec.by], Numeric)
     if kind == "whole" and smooth.needs_centring and not multiplies:
         smooth = smooth.centred()
@@ -65,15 +61,3 @@ def _evened(smooth: Smooth) -> list[np.ndarray]:
     return [
         x * np.sum(np.linalg.pinv(x, 1e-10, hermitian=True) * squares) for x in smooth.penalties
     ]
-
-
-def set_up_values(
-    values: Mapping[str, Values], names: Sequence[str], n: int
-) -> Mapping[str, Values]:
-    """Of many rows, a fixed sample with each variable's extremes."""
-    if n <= SET_UP_ROWS:
-        return values
-    numbers = [x.values for name in names if isinstance(x := values[name], Numeric)]
-    sample = np.random.default_rng(0).choice(n, SET_UP_ROWS, replace=False)
-    rows = np.union1d(sample, [row for x in numbers for row in (x.argmin(), x.argmax())])
-    return {name: take_rows(values[name], rows.astype(np.intp)) for name in names}

@@ -1,4 +1,4 @@
-"""mgcv's identifiability constraints (Wood 2017, sections 5.4.1 and 5.6.3)."""
+"""Identifiability constraints (Wood 2017, sections 5.4.1 and 5.6.3)."""
 
 from __future__ import annotations
 
@@ -9,9 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag, qr
 
 from pygamsel.errors import GAMError
-from pygamsel.formula import Numeric, TermSpec, Values
-from pygamsel.terms.penalised.construct import recipe_of
-from pygamsel.terms.penalised.groups import summing_to_zero
+from pygamsel.formula import Factor, Numeric, TermSpec, Values
 from pygamsel.terms.penalised.smooth import Smooth, complement
 
 _DEPENDENT = np.finfo(float).eps ** 0.5  # what is left of a column, over the longest one's length
@@ -24,7 +22,7 @@ def identified(smooth: Smooth, spec: TermSpec, values: Mapping[str, Values], big
     if spec.options.get("pc") is not None:
         return smooth.constrained(smooth.basis.evaluate(_point(spec, values)) @ smooth.transform)
     if spec.options.get("bs") == "sz":
-        return summing_to_zero(smooth, recipe_of(spec, values))
+        return summing_to_zero(smooth, spec, values)
     if not smooth.needs_centring or (isinstance(by, Numeric) and np.ptp(by.values) > 0):
         return smooth
     if spec.kind == "t2":  # only the free columns, so that the ridges stay as they are
@@ -32,6 +30,17 @@ def identified(smooth: Smooth, spec: TermSpec, values: Mapping[str, Values], big
         kept = block_diag(np.eye(smooth.size - len(free)), complement(free[:, None]))
         return smooth.constrained((smooth.free @ free)[None], kept)
     return _swept(smooth) if big else smooth.centred()
+
+
+def summing_to_zero(smooth: Smooth, spec: TermSpec, values: Mapping[str, Values]) -> Smooth:
+    """Over the levels of each factor, at every value of the numbers."""
+    sizes = [len(x.levels) for name in spec.variables if isinstance(x := values[name], Factor)]
+    contrasts: np.ndarray = np.ones((1, 1))
+    for count in sizes:
+        contrasts = np.kron(contrasts, np.vstack([np.eye(count - 1), -np.ones(count - 1)]))
+    cells, size = len(contrasts), smooth.size // len(contrasts)
+    free = np.kron(np.eye(contrasts.shape[1]), smooth.free[:size, : smooth.free.shape[1] // cells])
+    return smooth.recombined(np.kron(contrasts, np.eye(size)), free)
 
 
 def _swept(smooth: Smooth) -> Smooth:

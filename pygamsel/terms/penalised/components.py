@@ -9,7 +9,7 @@ import numpy as np
 
 from pygamsel.errors import GAMError, warn
 from pygamsel.formula import Factor, Numeric, TermSpec, Values
-from pygamsel.mgcv.constraints import identified, redundant_columns
+from pygamsel.terms.penalised.constraints import identified, redundant_columns
 from pygamsel.terms.penalised.construct import basis_names, construct
 from pygamsel.terms.penalised.smooth import Smooth
 from pygamsel.terms.rows import floats
