@@ -1,6 +1,8 @@
-"""How the suite runs: its order, and its garbage collection."""
+"""How the suite runs: its two tiers, its order, and its garbage collection."""
 
 import gc
+import zlib
+from itertools import groupby
 
 import pytest
 
@@ -22,8 +24,20 @@ def pytest_configure(config):
         config.option.dist, config.option.loadscopereorder = "loadfile", False
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """A test's name picks its quick case, so that the tests between them try different ones."""
+    for name, group in groupby(sorted(items, key=_function), _function):
+        cases = list(group)
+        if cases[0].get_closest_marker("many_cases"):
+            del cases[zlib.crc32(name.encode()) % len(cases)]
+            for case in cases:
+                case.add_marker("slow")
     items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
+
+
+def _function(item):
+    return item.nodeid.partition("[")[0]
 
 
 @pytest.hookimpl(wrapper=True)

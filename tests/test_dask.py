@@ -47,6 +47,7 @@ def gap(first, second, data):
     return np.sqrt(np.mean(((ours.predicted_mean - theirs.predicted_mean) / theirs.se_mean) ** 2))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "family", ["gaussian", "binomial", "poisson", "negative_binomial", "gamma"]
 )
@@ -61,6 +62,7 @@ def test_reml_agrees_with_pandas_on_a_small_frame(family):
     pd.testing.assert_series_equal(parted.inclusion_table().effect, whole.inclusion_table().effect)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["bayes", "reml"])
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "negative_binomial"])
 def test_all_rows_count_where_the_sample_is_a_small_part(family, method, monkeypatch):
@@ -102,6 +104,7 @@ def test_rare_levels_and_extremes_are_found(monkeypatch):
     assert fit.predict(data.loc[[1234]]).item() == pytest.approx(data.y[1234], abs=1e-4)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("method", "family", "most"),
     [
@@ -167,6 +170,7 @@ def test_a_bad_value_outside_the_sample_is_an_error(monkeypatch):
         gam("y ~ x", dd.from_pandas(data, 3), "poisson")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_fit_from_parquet_though_a_worker_is_lost(tmp_path):
     data, reads = rows("gaussian"), tmp_path / "reads"
     reads.mkdir()

@@ -54,6 +54,7 @@ def test_the_example_of_a_new_family(tmp_path):
         assert np.std(fitted - np.sin(6 * data.x)) < 0.2
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("ignore::pygamsel.GAMWarning")
 @pytest.mark.parametrize("page", ["auto.md", "spread.md", "classes.md", "correlation.md"])
 def test_the_examples_of_responses_run(page):
@@ -82,6 +83,7 @@ def test_the_readme_shows_what_its_example_prints():
     np.testing.assert_allclose(shown.astype(float), table, atol=0.1)
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("error::pygamsel.GAMWarning")
 @pytest.mark.parametrize("page", ["index.md", "workflow.md"])
 def test_the_first_pages_give_the_three_verdicts(page):

@@ -46,6 +46,7 @@ def test_coefficients_and_predictions(fit, data):
     assert 0.9 < data.y.between(frame["obs_ci_lower"], frame["obs_ci_upper"]).mean() < 0.99
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("call", ["plot", "plot_inclusion", "plot_diagnostics"])
 def test_plots_are_drawn(fit, call):
     figure = getattr(fit, call)()

@@ -146,6 +146,7 @@ def drawn(figure):
     return [text.get_text() for text in figure.findobj(lambda x: hasattr(x, "get_text"))]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("count", "effect", "note"),
     [(2, "linear", "it is linear"), (3, "nonlinear", "has 3 f"), (6, "nonlinear", "has 6 f")],
@@ -159,6 +160,7 @@ def test_few_distinct_values(fit, data, count, effect, note):
     assert_near(results.fittedvalues, np.cos(2 * x))
 
 
+@pytest.mark.many_cases
 def test_mostly_zeros(fit, data):
     x = data.x.where(data.index < 15, 0)
     results = fit("y ~ sel(s(x))", {"x": x, "y": (x - 1) ** 2 + data.noise})
@@ -167,12 +169,14 @@ def test_mostly_zeros(fit, data):
     assert_near(results.fittedvalues, (x - 1) ** 2)
 
 
+@pytest.mark.many_cases
 def test_constant_column(fit, data):
     with pytest.warns(GAMWarning, match="Constant.*flat"):
         results = fit("y ~ sel(.)", data[["y", "x", "z", "idle", "g"]].assign(flat=3.0))
     assert as_read(results) == [*VERDICTS, "zero"]
 
 
+@pytest.mark.many_cases
 def test_copied_column(fit, method, data):
     if method in BRIEF:
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -182,6 +186,7 @@ def test_copied_column(fit, method, data):
     assert_near(results.fittedvalues, data.truth)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["reml", "bayes", "group_lasso"])  # a method sees no types
 @pytest.mark.parametrize(
     "types",
@@ -205,11 +210,13 @@ def test_column_types_give_one_result(fit, data, types):
     assert_allclose(plain.predict(other), plain.fittedvalues)
 
 
+@pytest.mark.many_cases
 def test_level_in_one_row_is_missing_from_some_fold(fit, data):
     data.loc[0, "g"] = "rare"
     assert_near(fit(FORMULA, data).fittedvalues[1:], data.truth[1:])
 
 
+@pytest.mark.many_cases
 @each_kind_of_method
 def test_c_insists_on_a_factor(fit, data):
     data["code"] = data.g.map({"a": "1,5", "b": "12 kg", "c": "?"})
@@ -217,6 +224,7 @@ def test_c_insists_on_a_factor(fit, data):
     assert verdicts(results) == ["nonlinear", "linear", "included"]
 
 
+@pytest.mark.many_cases
 @each_kind_of_method
 @pytest.mark.parametrize("kind", ["date", "zoned", "duration"])
 def test_dates_and_durations(fit, data, kind):
@@ -233,6 +241,7 @@ def test_dates_and_durations(fit, data, kind):
         assert "2023" in drawn(results.plot("s(x)"))
 
 
+@pytest.mark.many_cases
 @each_kind_of_method
 @pytest.mark.parametrize("names", [("my col", "Solar.R", "höhe", "class"), ("s", "C", 0, 1)])
 def test_unusual_names(fit, data, usual, names):
@@ -248,6 +257,7 @@ def test_misspelt_option(fit, method, data):
             fit("y ~ x", data, **{option.name + "x": 1})
 
 
+@pytest.mark.many_cases
 @each_kind_of_method
 def test_missing_values_drop_by_position(fit, data, rng):
     weights, offset = rng.uniform(1, 2, (2, N))
@@ -261,12 +271,14 @@ def test_missing_values_drop_by_position(fit, data, rng):
     assert results.fittedvalues.index.equals(data.index[4:])
 
 
+@pytest.mark.many_cases
 @each_kind_of_method
 def test_zero_weights_leave_rows_out_of_the_knots_too(fit, data):
     inner = data.x < 3.5
     assert_same(fit(FORMULA, data, weights=inner.astype(float)), fit(FORMULA, data[inner]))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("factor", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e9)])
 def test_units_and_origins(fit, data, usual, factor, shift):
     moved = data.assign(y=data.y * factor, x=data.x + shift, z=data.z + shift)
@@ -275,12 +287,14 @@ def test_units_and_origins(fit, data, usual, factor, shift):
     assert_near(results.predict(moved) / factor, usual.fittedvalues, NOISE / 20)
 
 
+@pytest.mark.many_cases
 def test_order_of_columns(fit, data, usual):
     results = fit("y ~ sel(.)", data[["g", "idle", "z", "x", "y"]])
     assert as_read(results) == VERDICTS[::-1]
     assert_near(results.fittedvalues, usual.fittedvalues, NOISE / 20)
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("may_not_converge")
 def test_noiseless_response(fit, data):
     results = fit(FORMULA, data.assign(y=2 * data.z))
@@ -288,6 +302,7 @@ def test_noiseless_response(fit, data):
     assert np.isfinite([results.llf, results.scale, *results.params]).all()
 
 
+@pytest.mark.many_cases
 @pytest.mark.usefixtures("may_not_converge")
 def test_separated_response(fit, method, data):
     warnings.simplefilter("ignore", AssumptionWarning)
@@ -298,6 +313,7 @@ def test_separated_response(fit, method, data):
     assert np.mean((results.fittedvalues > 0.5) == (data.z > 2.5)) > 0.97
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("level", [1e3, 1e6])
 def test_large_counts(fit, method, data, rng, level):
     # At such counts the slightest misfit of a truncated basis shows as overdispersion.
@@ -312,6 +328,7 @@ def test_large_counts(fit, method, data, rng, level):
     assert_near(results.fittedvalues / mean, 1, level**-0.5)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("right", ["sel(s(idle))", "g", "1"])
 def test_models_with_little_in_them(fit, data, right):
     results = as_advised(fit, f"noise ~ {right}", data)
@@ -321,6 +338,7 @@ def test_models_with_little_in_them(fit, data, right):
     assert drawn(results.plot())
 
 
+@pytest.mark.many_cases
 def test_no_intercept(fit, data):
     data["y"] = 2 * data.z + data.noise
     results = as_advised(fit, "y ~ 0 + sel(z + s(idle))", data)
@@ -333,6 +351,7 @@ def test_no_intercept(fit, data):
         empty.selected_formula()
 
 
+@pytest.mark.many_cases
 def test_more_coefficients_than_rows(fit, method, rng):
     data = pd.DataFrame(rng.uniform(-2, 2, (60, 8))).add_prefix("x")
     truth = data.x0**2 + data.x1
@@ -350,18 +369,21 @@ def test_a_line_is_linear_and_an_idle_covariate_zero(fit, data):
     assert_allclose(results.params["s(z)[linear]"], 2, atol=0.06)
 
 
+@pytest.mark.many_cases
 def test_the_remedy_that_the_summary_names_works(fit, data):
     results = as_advised(fit, FORMULA, data)
     assert verdicts(results) == VERDICTS and not flagged(results)
     assert_near(results.fittedvalues, data.truth)
 
 
+@pytest.mark.many_cases
 def test_correlated_covariates_are_both_kept(fit, data, rng):
     a, b = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], N).T
     results = fit("y ~ sel(s(a) + s(b))", {"a": a, "b": b, "y": a + b + data.noise})
     assert verdicts(results) == ["linear", "linear"]
 
 
+@pytest.mark.many_cases
 def test_new_data(fit, data):
     data["site"] = np.arange(N) % 10
     data["y"] += np.cos(data.site)
@@ -387,6 +409,7 @@ def test_new_data(fit, data):
     assert_allclose(results.predict(row.assign(site=99)), fitted[0] - own)
 
 
+@pytest.mark.many_cases
 @each_kind_of_method
 def test_smooth_of_a_transform(fit, data):
     data["x"] = np.exp(data.x)
@@ -398,6 +421,7 @@ def test_smooth_of_a_transform(fit, data):
     assert results.plot("s(log(x))").axes[0].get_xlabel() == "x"
 
 
+@pytest.mark.many_cases
 @each_kind_of_method
 def test_markup_stays_text(fit, data):
     name = "<b>&%_$^^$"
@@ -408,6 +432,7 @@ def test_markup_stays_text(fit, data):
     assert any(name in text for text in drawn(results.plot(name)))
 
 
+@pytest.mark.many_cases
 def test_not_converged(fit, method, data, monkeypatch):
     if method in PATH_METHODS:  # their limit is no option
         monkeypatch.setattr("pygamsel.methods.penalties.path.problem._MAX_PASSES", 1)
@@ -420,6 +445,7 @@ def test_not_converged(fit, method, data, monkeypatch):
     assert not results.converged
 
 
+@pytest.mark.many_cases
 def test_results_pickle_without_unused_columns(fit, data):
     results = fit(FORMULA, data.assign(secret="confidential"))
     stored = pickle.dumps(results)
@@ -428,6 +454,7 @@ def test_results_pickle_without_unused_columns(fit, data):
     assert_array_equal(pickle.loads(stored).predict(data), results.predict(data))
 
 
+@pytest.mark.many_cases
 @each_kind_of_method
 @pytest.mark.parametrize("container", [dict, lambda columns: pd.DataFrame(columns, copy=False)])
 def test_later_changes_to_the_data_change_nothing(fit, data, container):

@@ -117,6 +117,7 @@ def test_frames_on_which_rounding_error_takes_over(case):
     fits_or_is_refused(*case)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=EXAMPLES, derandomize=True, database=None, deadline=None)
 @given(st.data())

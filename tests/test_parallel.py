@@ -87,6 +87,7 @@ def processes(monkeypatch):
     return seen
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("job", JOBS)
 def test_workers_give_the_serial_result(backend, processes, job):
     # A process that has just compiled a kernel sums in another order than one that loads it from
@@ -98,6 +99,7 @@ def test_workers_give_the_serial_result(backend, processes, job):
     assert os.getpid() not in processes
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("job", JOBS)
 def test_threads_give_the_serial_result_bit_for_bit(processes, job):
     assert_array_equal(JOBS[job](n_jobs=2), JOBS[job](n_jobs=1))
@@ -174,6 +176,7 @@ def test_threads_stop_when_the_caller_is_interrupted():
     assert ended.wait(30) and not steps
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("job", "unit"),
     [

@@ -104,6 +104,7 @@ def test_random_formulas(formula):
     compiles_or_is_refused(formula)
 
 
+@pytest.mark.slow
 @seeded(150)
 @given(mangled())
 def test_mangled_formulas(formula):
@@ -123,6 +124,7 @@ def reference(method):
     return fit(method, DATA)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", OPTIONS)
 @seeded(6)
 @given(st.tuples(*[units] * 4), st.integers(0, 1000), st.permutations(list(DATA)))

@@ -13,11 +13,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::pygamsel.GAMWarning", "ignore:N
 SHORT = {"chains": 2, "sweeps": 40, "draws": 20}
 
 
+@pytest.mark.many_cases
 @estimator_checks.parametrize_with_checks([GAMSelector(options=SHORT, n_jobs=1, check=False)])
 def test_estimator_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("ignore:X .*feature names")
 @pytest.mark.parametrize(
     "check",

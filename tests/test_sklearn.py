@@ -30,6 +30,7 @@ WEIGHTS_ARE_NOT_COPIES = {
 }
 
 
+@pytest.mark.many_cases
 @parametrize_with_checks(
     [GAMRegressor(options=SHORT), GAMClassifier(options=SHORT)],
     expected_failed_checks=lambda estimator: WEIGHTS_ARE_NOT_COPIES,
@@ -132,6 +133,7 @@ def test_whole_weights_and_exposures_stay_as_they_are(data):
     assert_allclose(rates.bse, counts.bse, 1e-4)
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("error::pygamsel.AssumptionWarning")
 @pytest.mark.parametrize("ensemble", [AdaBoostClassifier, BaggingClassifier])
 def test_ensembles(ensemble):

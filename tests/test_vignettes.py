@@ -128,6 +128,7 @@ def test_spatial(run):
     assert flagged(names["local"], "slight") == {"heavy tails and outliers", "unequal spread"}
 
 
+@pytest.mark.slow
 def test_interactions(run):
     names = run("interactions")
     fit, errors = names["fit"], names["errors"]
@@ -144,6 +145,7 @@ def test_interactions(run):
     assert flagged(fit, "slight") == {"heavy tails and outliers"} and not flagged(fit, "serious")
 
 
+@pytest.mark.slow
 def test_wide(run):
     names = run("wide")
     assert names["prints"].shape[1] > len(names["prints"])

@@ -8,10 +8,6 @@ from pygamsel.families.core.base import Family
 from pygamsel.families.core.response import Response
 
 
-def are_frequency_weights(family: Family, y: np.ndarray) -> bool:
-    return family.has_frequency_weights(y)
-
-
 def frequencies(family: Family, response: Response) -> np.ndarray:
     """How many independent rows each one stands for."""
     if response.trials is not None:

@@ -51,9 +51,6 @@ def is_among(family: Family | type[Family], names: Collection[str]) -> bool:
     return family.loss != "general" and set(own) <= set(names)
 
 
-EXPONENTIAL = names_with("exponential", "quasi")  # all that a mean and a variance function describe
-
-
 def as_family(family: object) -> Family:
     """Accept a name, one of our families or one of statsmodels', as a class or an instance."""
     if isinstance(family, type):

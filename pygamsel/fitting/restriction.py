@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from pygamsel.design import Block, Design
-from pygamsel.fitting.solvers.irls import Irls
+from pygamsel.fitting.laplace.losses import DesignLoss
+from pygamsel.fitting.laplace.mode import find_mode
+from pygamsel.fitting.laplace.penalties import TotalPenalty
 
 
 def restrict(
@@ -28,14 +30,16 @@ def restrict(
 def fit_alone(
     design: Design, chosen: list[int], ridges: np.ndarray, tolerance: float, *, observed: bool
 ) -> np.ndarray:
-    """The design's coefficients in a fit of these blocks only, by `Irls`, which needs no scale.
+    """The design's coefficients in a fit of these blocks only.
 
     `ridges` has each coefficient's penalty, over its information in the null model.
     """
     small, transform = restrict(design, [design.blocks[b] for b in chosen], chosen)
-    irls = Irls(small, observed)
-    null = irls.at_null()
-    mode, _ = irls.mode(null, transform.T @ ridges * null.gram.diagonal, tolerance)
+    is_concave = small.family.link in small.family.log_concave_links
+    loss = DesignLoss(design=small, observed=observed and is_concave)
+    null = loss.at_null()
+    penalty = TotalPenalty.of_diagonal(transform.T @ ridges * null.gram.diagonal)
+    mode, _ = find_mode(loss, null, penalty, tolerance)
     return np.asarray(transform @ mode.coef)
 
 

@@ -13,8 +13,9 @@ from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.laplace.mode import ExactMode
 from pygamsel.fitting.laplace.posterior import Posterior
 from pygamsel.fitting.method import Method
+from pygamsel.fitting.pearson import corrected_scale, pearson_scale
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE, corrected_scale, pearson_scale
+from pygamsel.fitting.solvers.working_model import SEPARATED_DEVIANCE
 from pygamsel.mgcv.families import MgcvFamily
 from pygamsel.mgcv.inference import smoothing, term_tests, verdicts, with_arbitrary_tests
 from pygamsel.mgcv.layout import Layout

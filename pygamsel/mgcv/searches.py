@@ -13,7 +13,7 @@ from pygamsel.fitting.laplace.mgcv_search import MAX_STEPS, minimise, minimise_w
 from pygamsel.fitting.laplace.mode import ExactMode, Mode
 from pygamsel.fitting.laplace.penalties import Penalties
 from pygamsel.fitting.laplace.performance import performance_iteration, working_squares
-from pygamsel.fitting.solvers.irls import WorkingModel
+from pygamsel.fitting.solvers.working_model import WorkingModel
 from pygamsel.mgcv.layout import Layout
 from pygamsel.mgcv.likelihoods import MgcvLoss
 from pygamsel.numerics.gram import Gram

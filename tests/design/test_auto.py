@@ -62,6 +62,7 @@ def test_a_polars_enum_is_ordered():
     assert (family.name, family.classes) == ("ordinal", ("low", "mid", "high"))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("formula", "scale"),
     [

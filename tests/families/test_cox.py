@@ -105,6 +105,7 @@ def test_cross_validation_is_verweij_and_van_houwelingens():
     assert np.diff(fold.deviance(coef, held_out=True)) == pytest.approx(-2 * np.diff(gains))
 
 
+@pytest.mark.slow
 def test_the_default_method_selects_accurately():
     rng, right, censored = np.random.default_rng(0), [], []
     truth = np.array([1, 2, 2] + [0] * 7)
@@ -117,6 +118,7 @@ def test_the_default_method_selects_accurately():
     assert np.mean(right) >= 0.9
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["bayes", "reml", "boost", "cosso", "group_lasso"])
 def test_strata_and_frailty(method):
     rng = np.random.default_rng(1)

@@ -94,6 +94,7 @@ def test_scores_are_derivatives(name):
         np.testing.assert_allclose(score, (above - below) / 2e-5, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.many_cases
 @each_case
 def test_information_is_the_mean_curvature_of_drawn_responses(name):
     family, response, eta = simulated(name, 20, repeats=4000)
@@ -120,6 +121,7 @@ def run(likelihood, eta, pointwise, score):
     return evaluate(own, eta, pointwise, score) + log_normaliser(own)
 
 
+@pytest.mark.many_cases
 @each_case
 def test_compiled_loop_agrees_also_when_the_constants_move(name):
     family, response, eta = simulated(name)

@@ -17,6 +17,7 @@ def simulate(rng, n, q):
     return data.assign(y=rng.normal(mean, sd)), mean + ndtri(q) * sd
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("q", [0.1, 0.5, 0.9])
 def test_a_linear_fit_is_quantreg(q):
     expected = smf.quantreg("foodexp ~ income", ENGEL).fit(q, p_tol=1e-10, max_iter=10_000)
@@ -27,6 +28,7 @@ def test_a_linear_fit_is_quantreg(q):
         assert np.all(np.abs(fit.params - expected.params) < expected.bse)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bayes", "reml", "boost"])
 def test_a_covariate_of_the_spread_shows_in_the_tail_alone(method):
     rng = np.random.default_rng(0)
@@ -43,6 +45,7 @@ def test_a_covariate_of_the_spread_shows_in_the_tail_alone(method):
         assert np.mean(held.y <= fit.predict(held)) == pytest.approx(q, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pygamsel.ConvergenceWarning")
 @pytest.mark.parametrize(("method", "q"), [("bayes", 0.5), ("bayes", 0.9), ("reml", 0.9)])
 def test_bands_cover_the_true_quantile(method, q):

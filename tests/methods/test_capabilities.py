@@ -66,6 +66,7 @@ def error(actual, expected):
     return np.sqrt(np.mean((actual - expected) ** 2))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", ["binomial", "poisson", "gamma", "negative_binomial"])
 def test_families(fit, method, data, rng, family):
     if family not in method_class(named(method)["method"]).families:
@@ -86,6 +87,7 @@ def test_families(fit, method, data, rng, family):
     assert np.corrcoef(results.predict(which="linear"), eta)[0, 1] > 0.95
 
 
+@pytest.mark.many_cases
 def test_verdicts_on_smooths_factors_and_random_effects(fit, method, data):
     data["y"] = np.cos(3 * data.x) + data.z + (data.g == "b") + np.cos(2 * data.site) + data.noise
     split = {"split": True} if hasattr(method_class(named(method)["method"]), "split") else {}
@@ -105,6 +107,7 @@ def test_verdicts_on_smooths_factors_and_random_effects(fit, method, data):
     assert error(results.fittedvalues, data.y - data.noise) < 0.6 * NOISE
 
 
+@pytest.mark.many_cases
 def test_forced_terms(fit, method, data):
     truth = np.sin(3 * data.x) + data.z + np.cos(2 * data.site) + data.w
     results = fit(
@@ -125,6 +128,7 @@ def test_forced_terms(fit, method, data):
     assert 3 < empty.loc["s(x)", "edf"] < 10
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("right", "truth"),
     [
@@ -147,6 +151,7 @@ def test_kinds_of_term(fit, data, right, truth):
     assert 2 < results.df_model < 40
 
 
+@pytest.mark.many_cases
 def test_weights_and_offset(fit, data, rng):
     weights, offset = np.where(data.index % 2, 1, 1e-3), rng.normal(0, 3, N)
     truth = np.sin(3 * data.x) + offset
@@ -155,6 +160,7 @@ def test_weights_and_offset(fit, data, rng):
     assert error(results.fittedvalues, truth) < 0.6 * NOISE
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_more_coefficients_than_rows(method, rng, family):
     data = pd.DataFrame(rng.uniform(-1, 1, (70, 20))).add_prefix("x")
@@ -170,6 +176,7 @@ def test_more_coefficients_than_rows(method, rng, family):
     assert results.df_model < (69 if method == "bayes_lasso" else 35)
 
 
+@pytest.mark.many_cases
 def test_intervals(fit, method, data):
     data["y"] = np.sin(3 * data.x) + data.noise
     formula = "y ~ sel(s(x) + s(idle))"
@@ -183,6 +190,7 @@ def test_intervals(fit, method, data):
         )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", SAMPLERS)
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_one_seed_gives_one_result_whatever_the_workers(fit, method, data, family, monkeypatch):
@@ -197,6 +205,7 @@ def test_one_seed_gives_one_result_whatever_the_workers(fit, method, data, famil
     assert one.equals(two) and not one.equals(other)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("split", [False, True])
 def test_hierarchy_holds_along_the_path_of_vanish(data, family, split):

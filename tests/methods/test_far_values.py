@@ -25,6 +25,7 @@ def logit():
     return {"x": x, "z": z, "y": y}
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("formula", ["y ~ sel(x + z)", "y ~ x + sel(z)"])
 @pytest.mark.parametrize("method", METHODS)
 def test_a_far_row_that_agrees_leaves_the_slope(logit, formula, method):
@@ -60,6 +61,7 @@ def test_a_far_row_that_agrees_does_not_bend_a_line(logit, method):
     assert np.std(results.fittedvalues - expit(1.5 * logit["x"])) < 0.05
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["reml", "stepwise", "hyperg", "group_lasso", "acosso", "boost"])
 @pytest.mark.parametrize("far", [999_999, 1e9])
 def test_a_smooth_follows_the_other_rows(method, far):

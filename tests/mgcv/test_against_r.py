@@ -104,6 +104,7 @@ def test_a_pasted_call_gives_mgcvs_numbers(call):
             assert_allclose(first_rows(response["se_fit"]), expected["mean_se"], rtol=0.02)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "call", [x for x in CALLS if MGCV[x]["components"] and max(MGCV[x]["sp"]) < FLAT]
 )
@@ -117,6 +118,7 @@ def test_variance_components_are_mgcvs(call):
     assert_allclose(ours, MGCV[call]["components"][: len(ours)], rtol=0.05)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("call", GROUPS["Bases"])
 def test_the_terms_are_the_same_in_gam(call):
     fit = gam(arguments_of(call)[1], DATA, context=NAMES, check=False)
@@ -129,6 +131,7 @@ def test_a_random_effects_interval_is_the_same_in_gam():
     assert_allclose(ours.iloc[:2], MGCV[call]["components"][:2], rtol=0.01)
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("ignore::pygamsel.GAMWarning")
 @pytest.mark.parametrize("call", CALLS[::4])
 def test_a_fit_is_saved_and_summarised(call, tmp_path):
@@ -189,6 +192,7 @@ def test_summaries_and_plots(names, r, python):
     plt.close("all")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("r", [r for r, _ in TABLES["Differences that warn"]])
 def test_a_difference_warns(r):
     with pytest.warns(GAMWarning, match="mgcv"):
@@ -202,6 +206,7 @@ def test_what_is_not_built_is_refused(r):
         paste(r)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("r", "python", "limit"), [(*row, limit) for x, limit in IN_GAM.items() for row in TABLES[x]]
 )

@@ -34,6 +34,7 @@ def grow_and_shrink(first, second, curvature, scores, is_gone, spare, found):
     found[3] = cholesky.log_evidence(factor, 2.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [1.0, 1e3])
 def test_the_evidence_is_that_of_a_fresh_factorisation(spread):
     rng = np.random.default_rng(0)

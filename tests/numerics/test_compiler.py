@@ -103,6 +103,7 @@ def run_python(script, folder, path=PACKAGE.parent, **variables):
     return done
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once_and_a_damaged_cache_is_rebuilt(tmp_path):
     def announcements():
         done = run_python(SMALL_JOB, tmp_path)
@@ -117,6 +118,7 @@ def test_compiling_is_announced_once_and_a_damaged_cache_is_rebuilt(tmp_path):
     assert announcements() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
 def test_a_full_disk_costs_only_the_cache(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
@@ -124,6 +126,7 @@ def test_a_full_disk_costs_only_the_cache(tmp_path):
     assert done.stdout.startswith("1.0") and not list(tmp_path.rglob("*.nb?"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zipped", [False, True])
 def test_a_copy_runs_where_nothing_is_writable(zipped, tmp_path):
     archive, blocked = tmp_path / "package.zip", tmp_path / "a file"
@@ -162,6 +165,7 @@ for name, response, family in runs:
 """
 
 
+@pytest.mark.slow
 def test_every_method_runs_without_the_compiler(tmp_path):
     done = run_python(EVERY_METHOD, tmp_path, NUMBA_DISABLE_JIT="1")
     assert done.stderr == "" and not list(tmp_path.rglob("*.nb?"))

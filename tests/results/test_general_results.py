@@ -43,6 +43,7 @@ def _quiet(recwarn):
     """New rows reach a little beyond the training range."""
 
 
+@pytest.mark.many_cases
 @each_method
 @pytest.mark.parametrize(
     ("kind", "chosen"),
@@ -64,6 +65,7 @@ def test_each_covariate_is_selected_where_it_acts(kind, chosen, method):
     )
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("kind", ["normal", "skewed"])
 def test_intervals_cover_in_the_quiet_and_the_noisy_third(kind, method):
@@ -95,6 +97,7 @@ def test_one_wild_response_does_not_move_the_mean():
     assert np.abs(robust - clean).max() < 0.2
 
 
+@pytest.mark.many_cases
 @each_method
 @pytest.mark.parametrize("kind", ["normal", "inflated", "ordered", "unordered"])
 def test_predictions_agree_with_each_other(kind, method):
@@ -127,6 +130,7 @@ def test_parameters_have_their_own_units(method):
     assert_allclose(fit.predict(new), (1 - zero) * count)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("kind", ["normal", "inflated", "ordered", "unordered"])
 def test_the_posterior_agrees_with_reml_and_reaches_arviz(kind):
     arviz = pytest.importorskip("arviz")
@@ -181,6 +185,7 @@ def test_quantiles_and_quantile_residuals_of_classical_families(family):
     assert (reached <= distribution.cdf(data.y) + 1e-9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.3, 3, 300])
 def test_tweedies_distribution_function_suits_its_draws(level):
     rng = np.random.default_rng(0)
@@ -205,6 +210,7 @@ def test_compare_scores_the_held_out_likelihood():
     assert in_sample < found.scores["loss"].iloc[0] < 1.15 * in_sample
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("formulas", [["y ~ sel(x)", "zero ~ sel(.)"], ["y ~ x", "zero ~ z"]])
 def test_zeros_that_need_no_inflation_give_the_plain_fit(formulas):
     rng, data = np.random.default_rng(3), rows("normal", 600)

@@ -42,6 +42,7 @@ def test_extrapolation_is_linear_with_one_warning(fit, data):
     assert_allclose(np.diff(predicted, 2), 0, atol=1e-9)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("gives", ["normal", "draws"])
 @pytest.mark.parametrize("column", ["x", "z", "g", "id", "t"])
 def test_missing_value_gives_nan_in_its_row(fit, data, column, gives):

@@ -22,6 +22,7 @@ def rows():
     return frame.assign(y=np.sin(3 * frame.x) + frame.z + rng.normal(0, 0.3, N))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["group_scad", "hgam", "land", "gamsel", "spam"])
 def test_at_gives_the_fits_of_the_path(rows, method):
     fit = gam(FORMULA, rows, method=method)
@@ -53,6 +54,7 @@ def test_refit_is_reml_on_the_chosen_terms(rows):
     assert_allclose(ours, theirs, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_bootstrap_matches_the_sandwich_of_least_squares(rows):
     fit = gam("y ~ sel(x + z)", rows, method="group_scad", penalty=0.01)
     resampled = fit.bootstrap(300, n_jobs=1)
@@ -71,6 +73,7 @@ def test_selection_frequencies(rows):
     assert fit.inclusion_table().p_included.isna().all()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "options", [{"method": "acosso"}, {"method": "gamsel", "refit": True}, {"method": "reml"}]
 )

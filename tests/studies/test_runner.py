@@ -67,6 +67,7 @@ def test_another_file_is_left_alone(tmp_path):
     assert path.read_text() == "a,b\n1,2"
 
 
+@pytest.mark.slow
 def test_workers_are_processes_unless_configured(monkeypatch):
     def attempt(deadline, job):
         return runner._key(job) | {"converged": True, "failed": False, "loss": os.getpid()}

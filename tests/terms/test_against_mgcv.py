@@ -9,6 +9,7 @@ from pygamsel import gam
 REFERENCE = json.loads(Path(__file__).with_name("against_mgcv.json").read_text())
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("terms", REFERENCE["fits"])
 def test_the_fit_is_mgcvs(terms):
     fit, expected = gam(f"y ~ {terms}", REFERENCE["data"], method="reml"), REFERENCE["fits"][terms]

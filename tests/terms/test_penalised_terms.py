@@ -37,6 +37,7 @@ def data():
     return table.assign(y=curve + np.cos(np.arange(240) % 6) + rng.normal(0, 0.4, 240))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("term", TERMS)
 def test_a_term_is_found_saved_and_drawn(data, term, tmp_path):
     fit = gam(f"y ~ sel({term})", data, method="reml", check=False, context={"RING": RING})
@@ -60,6 +61,7 @@ def test_blocks_are_centred_and_diagonal(data, term):
         np.testing.assert_allclose(own.T @ own / len(own), np.diag(block.spectrum), atol=1e-7)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["bayes", "boost", "group_lasso", "stepwise"])
 def test_other_methods_choose_among_them(data, method):
     formula = "y ~ sel(s(x, g, bs='fs', k=4) + s(f, x, bs='sz', k=4) + s(idle, bs='ts'))"

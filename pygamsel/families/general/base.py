@@ -15,11 +15,9 @@ import numpy as np
 
 from pygamsel.errors import GAMError
 from pygamsel.families.core.base import Family
-from pygamsel.families.core.prior import StudentPrior
 from pygamsel.families.core.response import Response
 from pygamsel.numerics.likelihood import CompiledLikelihood
 
-Prior = StudentPrior
 _NULL_STEPS, _NULL_TOLERANCE = 50, 1e-10
 
 

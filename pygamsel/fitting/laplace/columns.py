@@ -59,6 +59,11 @@ class DenseColumns:
 class WideColumns(DenseColumns):
     """For far more columns than rows, of which few are in. Square matrices are held as factors."""
 
+    @staticmethod
+    def suits(design: Design) -> bool:
+        """A large random effect is better kept as a diagonal, and Cox's W is no diagonal."""
+        return design.tail_size < design.n and not design.family.couples_rows
+
     def gram(self, weights: np.ndarray) -> WideGram:
         values, vectors = np.linalg.eigh(weights.T)
         roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None]).transpose(1, 2, 0)

@@ -14,8 +14,8 @@ from pygamsel.families.core.prior import StudentPrior
 from pygamsel.families.core.response import Response
 from pygamsel.fitting.laplace.columns import DenseColumns
 from pygamsel.fitting.laplace.penalties import TotalPenalty
-from pygamsel.fitting.solvers.irls import WorkingModel, null_coefficients
 from pygamsel.fitting.solvers.partial import PartialCurvature
+from pygamsel.fitting.solvers.working_model import WorkingModel, null_coefficients
 from pygamsel.numerics.gram import Gram
 
 _DIFFERENCE = 1e-3  # of a predictor, over its width, for the slopes of the weights

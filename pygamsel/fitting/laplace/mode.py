@@ -9,7 +9,7 @@ import numpy as np
 
 from pygamsel.fitting.laplace.losses import DesignLoss
 from pygamsel.fitting.laplace.penalties import Penalties, TotalPenalty
-from pygamsel.fitting.solvers.irls import WorkingModel
+from pygamsel.fitting.solvers.working_model import WorkingModel
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
 

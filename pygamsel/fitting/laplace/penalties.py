@@ -85,6 +85,10 @@ class TotalPenalty:
     roots: np.ndarray
     diagonal: np.ndarray
 
+    @classmethod
+    def of_diagonal(cls, diagonal: np.ndarray) -> TotalPenalty:
+        return cls(np.zeros((0, len(diagonal))), diagonal)
+
     @property
     def size(self) -> int:
         return int(self.roots.shape[1])

@@ -17,7 +17,7 @@ from pygamsel.fitting.laplace.columns import dense
 from pygamsel.fitting.laplace.criteria import Point
 from pygamsel.fitting.laplace.losses import DesignLoss
 from pygamsel.fitting.laplace.mode import downhill, penalised_deviance
-from pygamsel.fitting.solvers.irls import WorkingModel
+from pygamsel.fitting.solvers.working_model import WorkingModel
 
 _Loss = TypeVar("_Loss", bound=DesignLoss)
 

@@ -25,8 +25,8 @@ from pygamsel.fitting.laplace.shapes import (
     scalar_minimum,
     shape_criterion,
 )
-from pygamsel.fitting.solvers.irls import WorkingModel
 from pygamsel.fitting.solvers.wide import WideGram
+from pygamsel.fitting.solvers.working_model import WorkingModel
 from pygamsel.numerics.gram import Gram
 
 _TIGHTENING = 30  # a round's gain over the tolerance of the next search

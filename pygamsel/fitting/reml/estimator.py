@@ -22,7 +22,7 @@ from pygamsel.fitting.reml.verdicts import Weighing, is_judged, posterior_at
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.saturated import without_saturated_rows
 from pygamsel.fitting.smoothing import Smoothing, penalty_names, slope_unit
-from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE
+from pygamsel.fitting.solvers.working_model import SEPARATED_DEVIANCE
 from pygamsel.fitting.tuning.shape import with_shape
 from pygamsel.fitting.uncertainty import Normal
 from pygamsel.terms import Term

@@ -13,7 +13,6 @@ from pygamsel.fitting.laplace.criteria import Criterion
 from pygamsel.fitting.laplace.losses import DesignLoss
 from pygamsel.fitting.laplace.parameters import SmoothingParameters
 from pygamsel.fitting.laplace.rounds import Optimum, Rounds, Schedule
-from pygamsel.fitting.solvers.wide import WideIrls
 
 _LARGE, _LARGE_GENERAL = 1000, 600  # columns
 _COARSE = 0.05  # in a large problem, rounds whose weights are still far off need no precise search
@@ -45,7 +44,7 @@ def optimise(
     else:
         loss = classical_loss(design, criterion)
         is_wide = criterion.is_marginal and design.size > max(_LARGE, 2 * design.n)
-    if is_wide and WideIrls.suits(design):
+    if is_wide and WideColumns.suits(design):
         loss = replace(loss, columns=WideColumns(design))
     model = loss.at_null()
     low, rho, high = penalties.landmarks(model.gram.diagonal, design.n)
@@ -71,7 +70,8 @@ def classical_loss(design: Design, criterion: Criterion) -> DesignLoss:
     """A marginal likelihood takes the observed information, where that is never negative."""
     family = design.family
     observed = criterion.is_marginal and family.link in family.log_concave_links
-    return DesignLoss(design=design, shapes=np.zeros(int(family.needs_shape)), observed=observed)
+    shapes = np.zeros(int(family.needs_shape))
+    return DesignLoss(design=design, observed=observed).with_shapes(shapes)
 
 
 def _general_start(

@@ -19,12 +19,13 @@ from pygamsel.fitting.laplace.parameters import SmoothingParameters, diagonalise
 from pygamsel.fitting.laplace.rounds import Optimum, profiled
 from pygamsel.fitting.laplace.search import search
 from pygamsel.fitting.laplace.shapes import best_shape, shape_criterion
+from pygamsel.fitting.pearson import corrected_scale, pearson_sums
 from pygamsel.fitting.reml.estimator import RemlEstimator
 from pygamsel.fitting.reml.outer import classical_loss, optimise
 from pygamsel.fitting.reml.verdicts import Weighing, posterior_at
 from pygamsel.fitting.row_sums import added, over_rows
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.solvers.irls import WorkingModel, corrected_scale, pearson_sums
+from pygamsel.fitting.solvers.working_model import WorkingModel
 from pygamsel.numerics.gram import Gram
 
 _TOLERANCE = 1e-7  # of the criterion

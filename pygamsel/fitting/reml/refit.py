@@ -15,7 +15,7 @@ from pygamsel.fitting.reml.estimator import RemlEstimator
 from pygamsel.fitting.reml.outer import optimise
 from pygamsel.fitting.restriction import restrict
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.solvers.irls import null_information
+from pygamsel.fitting.solvers.working_model import null_information
 
 _MAX_PILOT_COLUMNS = 800
 _PILOT_CURVES = 8

@@ -15,7 +15,7 @@ from pygamsel.fitting.laplace.parameters import SmoothingParameters
 from pygamsel.fitting.laplace.posterior import Posterior
 from pygamsel.fitting.laplace.rounds import Optimum
 from pygamsel.fitting.laplace.significance import inverse_root, wald_and_log_determinant
-from pygamsel.fitting.solvers.irls import pearson_scale
+from pygamsel.fitting.pearson import pearson_scale
 from pygamsel.numerics.gram import Gram
 
 # Twice the log likelihood ratio that puts a part in. A variance is tested on its boundary, so an

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygamsel.design import Block, Design
-from pygamsel.fitting.solvers.irls import null_coefficients
+from pygamsel.fitting.solvers.working_model import null_coefficients
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
 from pygamsel.numerics.likelihood import CompiledLikelihood
 

@@ -1,19 +1,15 @@
-"""Penalised IRLS with far more columns than rows, of which few are in the model at a time.
+"""The algebra of a penalised fit with far more columns than rows, of which few are in at a time.
 
 X'WX is never formed: it is kept as its factor, and only the columns that are in are multiplied out.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pygamsel.design import Design
-from pygamsel.fitting.solvers.irls import Irls
 from pygamsel.numerics.gram import Gram
 from pygamsel.numerics.ridge import Ridge
 
@@ -92,34 +88,3 @@ class WideRidge(Ridge):
         out = np.zeros((self.size, *values.shape[1:]))
         out[self.head] = values
         return out
-
-
-@dataclass(frozen=True)
-class WideIrls(Irls):
-    """`Irls` on the columns themselves."""
-
-    @staticmethod
-    def suits(design: Design) -> bool:
-        """A large random effect is better kept as a diagonal, and Cox's W is no diagonal."""
-        return design.tail_size < design.n and not design.family.couples_rows
-
-    @cached_property
-    def _columns(self) -> np.ndarray:
-        return np.ascontiguousarray(self.design.matrix().T)
-
-    def gram(self, eta: np.ndarray) -> Any:
-        return WideGram(self._columns * np.sqrt(self.weights(eta)))
-
-    def factorise(self, gram: Any, penalty: np.ndarray) -> Ridge:
-        return WideRidge(gram, penalty)
-
-    def predictor(self, coef: np.ndarray) -> np.ndarray:
-        used = np.flatnonzero(coef)
-        return np.asarray(coef[used] @ self._columns[used] + self.design.response.offset)
-
-    def scores(self, vector: np.ndarray) -> np.ndarray:
-        return np.asarray(self._columns @ vector)
-
-    def leverages(self, ridge: Ridge, root: np.ndarray) -> np.ndarray:
-        """The diagonal of X root root' X', for a root that is zero outside the ridge's columns."""
-        return np.asarray(((root[ridge.head].T @ self._columns[ridge.head]) ** 2).sum(axis=0))

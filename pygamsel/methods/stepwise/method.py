@@ -10,10 +10,12 @@ from pygamsel.design import Design
 from pygamsel.errors import ConvergenceWarning, GAMError, warn
 from pygamsel.families.lookup import names_with
 from pygamsel.fitting.estimate import Estimate
+from pygamsel.fitting.laplace.losses import DesignLoss
 from pygamsel.fitting.method import Method
+from pygamsel.fitting.pearson import pearson_scale
 from pygamsel.fitting.reml.evidence import with_verdicts
 from pygamsel.fitting.runtime import Runtime
-from pygamsel.fitting.solvers.irls import SEPARATED_DEVIANCE, Irls, null_information, pearson_scale
+from pygamsel.fitting.solvers.working_model import SEPARATED_DEVIANCE, null_information
 from pygamsel.fitting.tuning.grid import term_grids
 from pygamsel.fitting.tuning.shape import with_shape
 from pygamsel.methods.stepwise.search import Choice, GridSearch
@@ -71,7 +73,7 @@ class Stepwise(Method):
     def _fit(self, design: Design, runtime: Runtime) -> Estimate:
         family = design.family
         grids = term_grids(design, null_information(design), np.arange(2, self.max_df + 1))
-        model = Irls(design, observed=False).at_null()
+        model = DesignLoss(design=design).at_null()
         with runtime.meter(None, "steps") as tick:
             search = GridSearch(design, grids, self.tune, model, tick)
             choice, value, converged = _descend(search)

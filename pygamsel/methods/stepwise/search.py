@@ -8,7 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pygamsel.design import Design
-from pygamsel.fitting.solvers.irls import Irls, WorkingModel
+from pygamsel.fitting.laplace.losses import DesignLoss
+from pygamsel.fitting.laplace.mode import find_mode
+from pygamsel.fitting.laplace.penalties import TotalPenalty
+from pygamsel.fitting.solvers.working_model import WorkingModel
 from pygamsel.fitting.tuning.grid import Alternatives, term_overlap
 from pygamsel.fitting.tuning.information import information_criterion
 from pygamsel.numerics.ridge import Ridge
@@ -85,9 +88,8 @@ class GridSearch:
 
     def mode(self, choice: Choice) -> tuple[WorkingModel, bool]:
         """The fit by IRLS, and whether it converged."""
-        return Irls(self.design, observed=False).mode(
-            self.model, self.penalty(choice), 1e3 * self._floor
-        )
+        penalty = TotalPenalty.of_diagonal(self.penalty(choice))
+        return find_mode(DesignLoss(design=self.design), self.model, penalty, 1e3 * self._floor)
 
     def score(self, choice: Choice) -> float:
         """The criterion with all terms fitted together."""

@@ -8,12 +8,9 @@ from pygamsel.numerics.far_values import (
     DOMINANT,
     FAR,
     MIN_OTHERS,
-    QUANTILES,
     FarValues,
     find_far_values,
 )
-
-__all__ = ["FAR", "QUANTILES", "FarValues", "far_values"]
 
 
 def far_values(x: np.ndarray, low: float, middle: float, high: float) -> FarValues | None:

@@ -24,6 +24,7 @@ CASES = {  # the formulas, the family, and its constants as mgcv lists them
 }
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", CASES)
 def test_the_same_bases_give_mgcvs_fit(name):
     (formula, family, constants), expected = CASES[name], R[name]

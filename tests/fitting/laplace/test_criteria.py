@@ -6,9 +6,9 @@ import pytest
 
 from pygamsel import GAM
 from pygamsel.fitting.laplace.criteria import Criterion, Point
+from pygamsel.fitting.laplace.losses import DesignLoss
 from pygamsel.fitting.laplace.mode import Mode
 from pygamsel.fitting.laplace.parameters import diagonalise
-from pygamsel.fitting.solvers.irls import Irls
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +27,7 @@ def test_derivatives_match_differences(data, name):
     drift, rho = rng.normal(size=design.size), rng.normal(2, 1, len(penalties.block))
     criterion = Criterion(name, 240, 1.2, drift=drift)
     for variant in (criterion, replace(criterion, scale_df=200.0)):
-        point = Point(variant, Mode(Irls(design).at_null(), penalties, rho))
+        point = Point(variant, Mode(DesignLoss(design=design).at_null(), penalties, rho))
         pairs = [(point.at(rho + h), point.at(rho - h)) for h in 1e-4 * np.eye(len(rho))]
         np.testing.assert_allclose(
             point.gradient, [(a.value - b.value) / 2e-4 for a, b in pairs], atol=1e-5

@@ -165,6 +165,7 @@ def test_new_rows(mixed):
     assert far["effect"].iloc[0] == pytest.approx(far["effect"].iloc[1])
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["reml", "boost", "vanish"])
 def test_other_methods(method):
     data, eta, rng = with_corner()
@@ -177,6 +178,7 @@ def test_other_methods(method):
     assert fit.p_additive > 0.5
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["bayes", "reml"])
 @pytest.mark.parametrize("name", ["binomial", "nb", "ordinal", "quantile", "cox", "ar1", "auto"])
 def test_other_families(name, method):
@@ -197,6 +199,7 @@ def test_other_families(name, method):
     assert reported(gam(formula, data, method=method, n_jobs=1, **keywords)) == ["ti(x0, x1)"]
 
 
+@pytest.mark.slow
 def test_additive_data_seldom_give_a_pair_even_with_unequal_spread():
     chances = []
     for seed in range(12):

@@ -47,6 +47,7 @@ def response(family, eta, rng):
     return eta + rng.normal(0, 0.5, N) + 20 * (family == "huber") * (np.arange(N) < 8)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("method", "family"),
     [
@@ -62,6 +63,7 @@ def test_a_line_is_told_from_a_curve_in_every_family(data, rng, method, family):
     assert effects(results) == ["nonlinear", "linear"]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["reml", "boost", "stepwise", *PENALTIES])
 def test_a_smooth_outside_sel_is_nonlinear_only_with_evidence(data, rng, method):
     data["y"] = response("gaussian", np.sin(4 * data.x) + data.z + (data.g == "a"), rng)
@@ -107,6 +109,7 @@ def test_one_of_two_twins_is_kept(data, rng, options):
     assert "linear" in effects(gam("y ~ sel(z + twin)", data, **options))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("method", "options"),
     [("reml", {}), ("group_lasso", {"prune": True}), ("boost", {"max_iter": 2000})],
@@ -120,6 +123,7 @@ def test_a_level_without_events_is_evidence(data, rng, family, method, options):
     assert effects(results) == ["included"] and "little evidence" not in notes(results)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("outcome", "effect"), [("x > 0", "linear"), ("abs(x) > 0.5", "nonlinear")]
 )

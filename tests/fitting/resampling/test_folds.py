@@ -59,6 +59,7 @@ def test_given_folds_follow_dropped_rows(data, splits, given):
     assert [data.who[rows + 5].nunique() for rows in splits[0]] == [1] * 12
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("options", [{}, {"groups": "who"}, {"folds": "who"}])
 def test_copies_of_a_row_never_straddle_a_split(data, splits, options):
     fit(data, **options).bootstrap(5, n_jobs=1)

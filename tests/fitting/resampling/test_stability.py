@@ -23,6 +23,7 @@ def test_bound(cutoff, unimodal, factor):
     assert_allclose(false_selection_bound(5, 100, cutoff, 50, unimodal), factor * 25 / 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["boost", "group_lasso"])
 def test_bound_holds_in_simulation(method):
     false = []

@@ -63,6 +63,7 @@ def solve(penalty, target, curvature=1.0):
     return SimpleNamespace(table=table, coef=coef, value=value)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", CASES)
 def test_the_step_minimises_the_formula_with_a_quadratic(name):
     penalty, formula = CASES[name]

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from pygamsel import GAM
+from pygamsel.fitting.laplace.columns import WideColumns
 from pygamsel.fitting.reml import outer
-from pygamsel.fitting.solvers.wide import WideIrls
 
 
 @pytest.mark.parametrize(("family", "tune"), [("poisson", "reml"), ("gaussian", "ml")])
@@ -15,7 +15,7 @@ def test_the_columns_give_what_their_cross_products_give(family, tune, monkeypat
     model = GAM("y ~ sel(.) + re(g)", data, family)
     monkeypatch.setattr(outer, "_LARGE", 100)
     wide = model.fit("reml", tune=tune, check=False)
-    monkeypatch.setattr(WideIrls, "suits", lambda design: False)
+    monkeypatch.setattr(WideColumns, "suits", lambda design: False)
     square = model.fit("reml", tune=tune, check=False)
     np.testing.assert_allclose(wide.coef, square.coef, atol=1e-7)
     pd.testing.assert_frame_equal(wide.term_tests(), square.term_tests(), atol=1e-6)

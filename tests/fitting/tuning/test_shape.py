@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("error::pygamsel.GAMWarning")
 N = 400
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["boost", "stepwise", "group_lasso"])
 @pytest.mark.parametrize("name", ["nb", "quasipoisson", "tweedie", "probit"])
 def test_families(method, name):

@@ -84,6 +84,7 @@ def after_pasting(message, data):
     return Table(names["data"]).column("my col")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("count", "repeats"), [(2, 30), (7, 4), (60, 4), (60, 1)])
 @pytest.mark.parametrize("spelling", [*DATES, *NUMBERS])
 def test_the_advice_gives_the_true_values(spelling, count, repeats):

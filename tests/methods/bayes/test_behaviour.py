@@ -23,6 +23,7 @@ def simulate(family, effect, n, p, rng):
     return data.assign(y=family.simulate(mean, np.ones(n), 1.0, rng)), mean
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", FAMILIES)
 def test_two_copies_of_a_covariate_share_its_probability(family):
     rng = np.random.default_rng(0)
@@ -35,6 +36,7 @@ def test_two_copies_of_a_covariate_share_its_probability(family):
     assert chances["s(x0)"] + chances["s(copy)"] > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_pure_noise_is_hardly_ever_selected(family):
     rng = np.random.default_rng(1)
@@ -47,6 +49,7 @@ def test_pure_noise_is_hardly_ever_selected(family):
     assert np.mean(selected) <= 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pygamsel.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("family", "size", "least"),
@@ -73,6 +76,7 @@ def test_bands_cover_the_true_mean(family, size, least):
     assert least <= np.mean(covered) <= 0.98
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("ignore:The .* link function does not respect")
 @pytest.mark.parametrize(
     ("family", "kind", "link"),
@@ -114,6 +118,7 @@ def test_theta_agrees_with_maximum_likelihood():
     assert fit.scale == 1 and fit.aic == pytest.approx(expected.aic, abs=0.1)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", [Gamma(), Gamma("inverse"), Gamma("identity"), Gaussian("log")])
 def test_the_units_of_the_response_do_not_matter(family):
     rng = np.random.default_rng(8)
@@ -149,6 +154,7 @@ def test_a_random_intercept_agrees_with_mixedlm():
         assert sd == pytest.approx(np.sqrt(expected.cov_re.iloc[0, 0]), rel=0.02)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_many_small_groups(family):
     rng = np.random.default_rng(4)

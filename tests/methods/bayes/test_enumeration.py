@@ -89,6 +89,7 @@ def small_model(correlation):
     return GAM("y ~ sel(s(x, k=5) + s(z, k=5))", {"x": x, "z": z, "y": y})
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("correlation", [0.0, 0.95])
 def test_inclusion_probabilities_and_bayes_factors_are_exact(correlation):
     model = small_model(correlation)
@@ -118,6 +119,7 @@ def test_the_prior_is_the_one_on_its_page():
         np.testing.assert_allclose(given_centre, scatter / scatter.sum(axis=1, keepdims=True))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["cottet", "panagiotelis", "reich", "yau"])
 def test_published_priors_are_sampled_exactly(name, monkeypatch):
     priors = []  # the last one is sampled; Yau's depends on the pilot run

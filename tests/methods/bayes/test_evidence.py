@@ -19,6 +19,7 @@ def respond(family, eta, rng):
     return rng.poisson(np.exp(eta)) if family == "poisson" else rng.binomial(1, expit(2 * eta))
 
 
+@pytest.mark.slow
 def test_idle_terms_stay_out_where_most_terms_matter():
     """At even prior odds a verdict is about a test at 5%, and it never gets bolder than that."""
     is_in = {}
@@ -33,6 +34,7 @@ def test_idle_terms_stay_out_where_most_terms_matter():
     assert np.mean([x[:, 10:] for x in is_in.values()]) <= 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "slope"), [("binomial", 3), ("binomial", 6), ("poisson", 1.2)])
 def test_a_steep_line_is_a_line(family, slope):
     rng, effects, slopes = np.random.default_rng(1), [], []
@@ -50,6 +52,7 @@ def test_a_steep_line_is_a_line(family, slope):
     assert np.mean(slopes) == pytest.approx(slope, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("term", ["x", "s(x)"])
 def test_the_slope_of_a_skewed_covariate_is_not_shrunk(term):
     rng, slopes, covered = np.random.default_rng(2), [], []
@@ -65,6 +68,7 @@ def test_the_slope_of_a_skewed_covariate_is_not_shrunk(term):
     assert np.mean(covered) >= 0.85
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("far", [999, -9999, 999_999])
 @pytest.mark.parametrize("formula", ["y ~ sel(x + z)", "y ~ x + sel(z)", "y ~ sel(s(x) + s(z))"])
 def test_a_far_value_that_agrees_leaves_the_slope_of_the_rest(formula, far):

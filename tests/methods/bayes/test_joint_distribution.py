@@ -226,6 +226,7 @@ def collapse(sampler, moves_all):
 
 
 # The route says what the steps see: cross-products, all rows, or a summary of all or of some rows.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "route", "extra"),
     [
@@ -254,6 +255,7 @@ def test_sweeps_keep_the_joint_distribution(family, route, extra, monkeypatch):
     check_joint_distribution(sampler, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "route"), [(Gaussian(), "gram"), (Binomial(), "both")], ids=str)
 def test_the_default_prior_keeps_the_joint_distribution_as_it_is(family, route):
     """Only what is flat is made proper. Curves are rare under it, and so seldom change."""
@@ -267,6 +269,7 @@ def test_the_default_prior_keeps_the_joint_distribution_as_it_is(family, route):
     check_joint_distribution(sampler, rng, least_change=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "further", "route"),
     [
@@ -370,6 +373,7 @@ def draw_group_laplace(sampler, state, own, rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "family"),
     [

@@ -27,6 +27,7 @@ def covariates(rng, n, p):
     return pd.DataFrame(rng.uniform(-1, 1, (n, p))).add_prefix("x")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.02, 0.1])
 @pytest.mark.parametrize("term", ["x{}", "s(x{}, k=8)"])
 def test_reichs_false_positive_rate_holds(rate, term):
@@ -41,6 +42,7 @@ def test_reichs_false_positive_rate_holds(rate, term):
     assert abs(selected.mean() - rate) < 3 * np.sqrt(rate * (1 - rate) / len(selected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 @pytest.mark.parametrize("strength", [0, 1])
 def test_the_lassos_rule_keeps_signal_and_drops_noise(family, strength):

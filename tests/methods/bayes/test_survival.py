@@ -18,6 +18,7 @@ def simulate(rng, n=450, size=15):
     return data.assign(time=np.minimum(time, limit), event=time <= limit)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("size", [2, 5, 15])
 def test_small_strata_remove_confounding(size):
     data = simulate(np.random.default_rng(0), 900, size)

@@ -108,6 +108,7 @@ def test_line_curve_and_factor_gain_alike_from_noise(data):
     assert 0.35 < np.mean(gains[:, 0] > gains[:, 1]) < 0.5
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("tune", ["cv", "bootstrap", "subsample", "aicc"])
 def test_tuning_rules(data, tune):
     results = boost(FORMULA, data, tune=tune)

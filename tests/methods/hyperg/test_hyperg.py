@@ -61,6 +61,7 @@ def mixture(rows):
     return weights, mean, np.sqrt(weights @ (variances + means**2) - mean**2)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("prior", ["hyper-g", "hyper-g/n"])
 def test_gaussian_posterior_is_exact(prior):
     n, rows = 40, []
@@ -110,6 +111,7 @@ def gauss_hermite(family, y, columns, precision):
     return logsumexp(logs) + constant, mean, softmax(logs) @ (eta - mean) ** 2
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("family", "strength"),
     [("binomial", 0.5), ("binomial", 1.5), ("poisson", 0.25), ("poisson", 0.7)],
@@ -139,6 +141,7 @@ def test_laplaces_approximation_is_near_quadrature(family, strength):
     assert_allclose(draws.std(), sd, rtol=0.15)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("family", "correlation"), [("gaussian", 0.0), ("gaussian", 0.97), ("poisson", 0.97)]
 )

@@ -300,6 +300,7 @@ def overlap(objective, gamma=0.4):
     return objective
 
 
+@pytest.mark.many_cases
 @every_case
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 def test_optimality_conditions(method, formula, options, family, monkeypatch):
@@ -310,6 +311,7 @@ def test_optimality_conditions(method, formula, options, family, monkeypatch):
     assert objective.violation() > 1e-5 or method == "group_scad"  # which may be flat there
 
 
+@pytest.mark.many_cases
 @every_case
 def test_a_general_optimiser_finds_the_same_objective(method, formula, options, monkeypatch):
     """BFGS, on norms whose kinks are rounded less and less. A concave penalty's is local."""
@@ -367,6 +369,7 @@ print([float(fit.intercept_), *fit.coef_.tolist()])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not find_spec("skglm"), reason="skglm is not installed")
 def test_group_lasso_agrees_with_skglm():
     """In a process of its own without the compiler, which would take far longer than the fit."""

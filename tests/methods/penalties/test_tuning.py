@@ -20,6 +20,7 @@ def data():
     return frame.assign(y=eta + rng.normal(0, 0.5, N), count=rng.poisson(np.exp(eta)))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 @pytest.mark.parametrize("rule", ["aic", "aicc", "bic", "ebic", "gcv", "cp"])
 def test_criteria(data, rule, family):

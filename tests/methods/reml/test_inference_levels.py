@@ -6,6 +6,7 @@ import pytest
 from pygamsel import gam
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_p_values_hold_their_level_where_the_weights_vary_along_the_term(family):
     rng, p_values = np.random.default_rng(1), []
@@ -19,6 +20,7 @@ def test_p_values_hold_their_level_where_the_weights_vary_along_the_term(family)
     assert 0.03 <= np.mean(np.array(p_values) < 0.05) <= 0.07
 
 
+@pytest.mark.slow
 def test_aic_seldom_prefers_an_idle_random_effect():
     rng, preferred = np.random.default_rng(2), []
     for _ in range(200):

@@ -64,6 +64,7 @@ def gaps(name):
     )
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", SAME_MODEL)
 def test_the_same_model_gives_the_same_numbers(name):
     np.testing.assert_array_less(gaps(name), [1e-3, 0.02, 0.01])

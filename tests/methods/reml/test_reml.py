@@ -102,6 +102,7 @@ def test_uncertain_smoothing_parameters_widen_the_bands(data):
     assert 1.001 < np.mean(wide / plain) < 1.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "runs"), [("gaussian", 1000), ("poisson", 400)])
 def test_p_values_hold_their_level_under_the_null(family, runs):
     rng, rejected = np.random.default_rng(2), []
@@ -119,6 +120,7 @@ def test_p_values_hold_their_level_under_the_null(family, runs):
     assert np.all((rates >= 0.03) & (rates <= 0.07))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("df", [np.inf, 12])
 def test_tails_of_mixtures_match_simulation(df):
     rng, weights = np.random.default_rng(3), np.array([1.5, 1, 1, 0.2])

@@ -74,6 +74,7 @@ def gap(family, correlation, count, seed, tune):
     return score[found] - score.min()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 @pytest.mark.parametrize("correlation", [0, 0.7, 0.95])
 @pytest.mark.parametrize("count", [3, 5])

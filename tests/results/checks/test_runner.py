@@ -33,6 +33,7 @@ def wild(data):
     return data
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("family", DRAWS, ids=str)
 def test_a_true_model_passes(checked, data, rng, family):
     data["site"] = rng.choice(list("abcdefgh"), 400)
@@ -47,6 +48,7 @@ def test_a_true_model_passes(checked, data, rng, family):
     assert ("skewed errors" in table.index) == (family == "gaussian")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("method", ["bayes", "reml", "boost", "group_lasso"])
 def test_the_checks_warn_and_leave_the_fit_alone(checked, wild, method):
     fit, said = checked(FORMULA, wild, method=method)

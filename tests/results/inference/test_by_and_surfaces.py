@@ -76,6 +76,7 @@ def test_contours_are_blank_far_from_the_data(fit, data):
     assert 0.5 < np.ptp(corners[:, 1] - corners[:, 0]) < 2.5
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("term", "count"),
     [("te(x, z, v, k=3)", 3), ("te(x, day, by=h)", 2), ("s(x, z, by=v)", 1), ("te(x, log(x))", 1)],

@@ -87,6 +87,7 @@ def test_derivatives_of_a_polynomial_are_those_of_its_coefficients(fit, data):
         assert_allclose(frame.se, abs(multiple) * results.bse[term], rtol=5e-4)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("term", ["s(x)", "s(log(x))", "s(x / z)", "s(day)"])
 def test_a_derivative_integrates_to_its_effect(fit, data, term):
     results = fit(f"y ~ {term}", data, gives="draws")

@@ -16,6 +16,7 @@ def test_weighted_least_squares_is_that_of_statsmodels(fit, data):
     pd.testing.assert_frame_equal(ours.summary_frame(), theirs.summary_frame())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gives", ["normal", "draws"])
 @pytest.mark.parametrize(
     "family",

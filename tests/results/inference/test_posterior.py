@@ -92,6 +92,7 @@ def test_arviz_gets_each_rows_log_likelihood(data, left, family):
     assert_allclose(exported.posterior["x"].sel(chain=2), draws.loc[2, "x"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("method", SAMPLERS)
 def test_arviz_loo_matches_leaving_each_row_out(data, method):
@@ -118,6 +119,7 @@ def test_what_a_fit_cannot_give_is_refused(data):
         sampled.posterior_predict(which="respons")
 
 
+@pytest.mark.many_cases
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize(
     ("name", "exported"),

@@ -17,6 +17,7 @@ SCRIPT = runpy.run_path(str(SAVED / "write.py"))
 FILES = [*sorted(SAVED.glob("3/*.gam")), *sorted(SAVED.glob("[12]/b[ai]*.gam"))]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("file", FILES, ids=lambda x: f"{x.parent.name}-{x.stem}")
 def test_averages_and_exclusion_agree_with_predict(file):
     fit, rows = load(file, SCRIPT["CONTEXT"]), SCRIPT["rows"](5)

@@ -40,6 +40,7 @@ def test_panels_show_the_effect_the_verdict_and_the_residuals(fit, data):
     assert_allclose(points.get_xydata(), np.column_stack([data.x, partial]))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("gives", ["draws", "point"])
 def test_every_kind_of_term_with_and_without_rows(fit, data, gives):
     formula = "count ~ sel(s(day) + g * h + g:z + z:v) + re(id) + re(h, x)"
@@ -54,6 +55,7 @@ def test_every_kind_of_term_with_and_without_rows(fit, data, gives):
             call()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("formula", ["y ~ 1", "y ~ sel(x)"])
 def test_empty_models(fit, data, formula):
     results = fit(formula, data, gives="draws", out=[("x", "linear")])
@@ -92,6 +94,7 @@ def test_no_path(fit, data):
         fit("y ~ x", data).plot_path()
 
 
+@pytest.mark.slow
 def test_matplotlib_is_imported_only_to_plot():
     code = "import sys, pygamsel.results.report.summary; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

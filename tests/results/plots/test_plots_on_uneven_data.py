@@ -137,6 +137,7 @@ def test_a_levels_surface_is_shown_over_its_own_rows(model, rows):
     assert_allclose([ax.get_xlim() for ax in axes[:3]], [[0, 1], [2, 3], [4, 5]], atol=0.03)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["by", "surfaces", "parametric"])
 def test_files_without_the_levels_sketches_still_plot(name):
     figure = load(SAVED / f"{name}.gam").plot()

@@ -46,6 +46,7 @@ def test_doubt_about_each_does_not_read_as_nothing(fit):
     assert "(a" in fit.selected_formula().replace("(alone", "") and "(b" in fit.selected_formula()
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("count", "size"), [(2, 0.4), (20, 0.5), (30, 3)])
 def test_any_number_of_copies(count, size):
     rng = np.random.default_rng(1)

@@ -50,6 +50,7 @@ def assert_same(fit, other):
         np.testing.assert_allclose(answers(other)[key], expected, rtol=1e-13)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", SCRIPT["CASES"])
 def test_every_term_and_family_comes_back(name, path):
     fit = fit_case(name)
@@ -115,6 +116,7 @@ def test_every_argument_of_a_stored_class_has_a_name_in_the_file(tag):
         assert len(stored.cls.links) == 1
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", SCRIPT["CASES"])
 def test_a_committed_file_is_written_again_byte_for_byte(name, path, monkeypatch):
     release = json.loads(members(name)["model.json"])["release"]
@@ -161,6 +163,7 @@ def test_migrations_run_in_order(monkeypatch):
     assert load(file)._fit.solution.notes[-2:] == ("one", "two")
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("name", "call"),
     [("dates", "plot"), ("surfaces", "plot"), ("bayes", "plot_trace"), ("path", "plot_path")],
@@ -337,6 +340,7 @@ def test_stored_expressions_have_only_the_formulas_functions(text, path):
         load(path, {"print": print}).predict(rows(3))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("name", ["bayes", "path", "cox"])
 def test_any_array_of_the_wrong_length_is_refused(name, path):
     contents = members(name)

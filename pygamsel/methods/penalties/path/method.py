@@ -15,11 +15,11 @@ from pygamsel.errors import ConvergenceWarning, warn
 from pygamsel.families.lookup import names_with
 from pygamsel.fitting.estimate import Estimate, Path
 from pygamsel.fitting.method import Method
+from pygamsel.fitting.pearson import pearson_scale
 from pygamsel.fitting.reml.evidence import with_verdicts
 from pygamsel.fitting.resampling.folds import resamples
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.saturated import without_saturated_rows
-from pygamsel.fitting.solvers.irls import pearson_scale
 from pygamsel.fitting.tuning.information import CRITERIA
 from pygamsel.fitting.tuning.shape import with_shape
 from pygamsel.methods.penalties.path.groups import Group, selected_groups

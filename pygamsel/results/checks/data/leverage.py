@@ -8,7 +8,8 @@ import numpy as np
 
 from pygamsel.formula import Numeric
 from pygamsel.formula.data.factors import as_series, take_rows
-from pygamsel.results.checks.far_values import FAR, QUANTILES, FarValues, far_values
+from pygamsel.numerics.far_values import FAR, QUANTILES, FarValues
+from pygamsel.results.checks.far_values import far_values
 from pygamsel.results.checks.finding import Finding, Severity, listed
 from pygamsel.results.checks.inputs import CheckInputs
 

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtr, chdtri, ndtri
 
+from pygamsel.numerics.far_values import QUANTILES, FarValues
 from pygamsel.results.checks.distribution.remedies import for_amounts, for_skew, for_tails
-from pygamsel.results.checks.far_values import QUANTILES, FarValues, far_values
+from pygamsel.results.checks.far_values import far_values
 from pygamsel.results.checks.finding import MIN_Z, SIGNIFICANCE, Finding, Severity, grade, times
 from pygamsel.results.checks.inputs import CheckedResiduals, CheckInputs
 

@@ -62,6 +62,7 @@ def test_hat_values_sum_to_the_degrees_of_freedom(checked, data):
     assert_allclose(hat_values(inputs).sum(), fit.df_model + 1, 0.02)
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     ("response", "family"), [("y", "binomial"), ("y", "poisson"), ("Surv(dose, y)", "cox")]
 )

@@ -21,6 +21,7 @@ def outcomes(data, rng):
     return data.assign(event=event, count=count, time=rng.exponential(size=400))
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(("formula", "family"), MODELS)
 def test_survey_weights_warn_until_they_are_scaled(checked, outcomes, rng, formula, family):
     survey = rng.uniform(5, 15, 400)

@@ -143,6 +143,7 @@ def test_a_weak_autocorrelation_is_no_warning(checked, rng):
     assert not said and fit.check().severity["serial correlation"] == "slight"
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("by", [["y"], ["site", "y"]])
 @pytest.mark.parametrize("ascending", [True, False])
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "cox"])
@@ -185,6 +186,7 @@ def test_ar1_is_not_faulted_for_rows_sorted_by_the_response(checked, data, rng):
     assert not checked("y ~ s(x)", data.sort_values("y"), correlation=AR1("t"))[1]
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize("firm", ["re(firm)", "firm"])
 def test_a_panel_is_advised_ar1_and_then_nothing_that_ar1_refuses(checked, firm):
     data, series = grunfeld.load_pandas().data, AR1("year", groups="firm")

@@ -20,6 +20,7 @@ def test_concurvity(checked, data, rng):
     assert not row.passed and "s(twin)" in row.advice and "s(dose)" not in row.advice
 
 
+@pytest.mark.many_cases
 @pytest.mark.parametrize(
     "extra",
     ["s(x, g, bs='fs', k=4)", "g + s(x, by=g, k=4)", "x:g", "ti(x, dose, bs='pair')", "x:level"],
