@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pygamsel.design.weights import are_whole, overcounting
 from pygamsel.errors import GAMError
 from pygamsel.families import Binomial, Multinomial, Ordinal
 from pygamsel.families.lookup import as_family
@@ -18,7 +19,6 @@ from pygamsel.formula import Table
 from pygamsel.formula.data.columns import as_pandas, is_categorical, is_polars, is_vector
 from pygamsel.formula.data.factors import missing_rows
 from pygamsel.model import GAM
-from pygamsel.results.checks.data.weights import are_whole, overcounting
 from pygamsel.results.inference.inclusion import chosen_verdicts
 
 try:

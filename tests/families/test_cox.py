@@ -9,6 +9,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 from pygamsel import GAM, GAMError, gam
 from pygamsel.families import Cox
+from pygamsel.fitting.resampling.folds import Resample
 from pygamsel.fitting.solvers.losses import BlockLoss
 from pygamsel.fitting.solvers.partial import PartialCurvature
 
@@ -96,7 +97,7 @@ def test_the_compiled_likelihood_has_the_same_maximum(method, options):
 def test_cross_validation_is_verweij_and_van_houwelingens():
     design = GAM("Surv(time, death) ~ age", PBC, Cox("breslow"))._compiled.design
     train, coef = np.arange(design.n) % 4 > 0, np.array([[0.3], [0.0]])
-    (fold,) = BlockLoss.of(design).reweighted([train.astype(int)])
+    (fold,) = BlockLoss.of(design).reweighted([Resample(train.astype(int), ~train)])
     x = design.predictor(np.eye(1))
     whole, part = (
         PHReg(PBC.time[rows], x[rows], PBC.death[rows]) for rows in (train | True, train)

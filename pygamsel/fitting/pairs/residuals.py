@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pygamsel.design import Compiled
-from pygamsel.families.frequencies import frequencies
+from pygamsel.design.weights import row_copies
 from pygamsel.fitting.estimate import Estimate
 from pygamsel.fitting.sampling.expansion import frozen_weights
 
@@ -42,9 +42,7 @@ class WorkingResiduals:
             score = score - np.bincount(lags.previous, carried * score, n)
             weights = precisions + np.bincount(lags.previous, carried**2 * precisions, n)
         spent = design.fixed_block.size + estimate.edf[design.n_predictors :].sum()
-        copies = np.maximum(frequencies(family, response), 1)
-        if (np.abs(copies - copies.round()) > 1e-9).any():  # survey weights, which copy nothing
-            copies = np.ones(n)
+        copies = row_copies(family, response)
         free = max(1 - spent / copies.sum(), _LEAST_RESIDUAL_SHARE)
         dispersion = score @ (score / copies) / weights.sum() / free
         least = np.finfo(float).tiny if family.has_scale else 1.0

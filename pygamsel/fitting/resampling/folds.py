@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.errors import GAMError
-from pygamsel.fitting.resampling.copies import copies_in, deal, observations_of
+from pygamsel.fitting.resampling.copies import copies_in, deal, draw, observations_of
+
+
+class Resample(NamedTuple):
+    """What each row's weight is multiplied by, in a training set and in what that holds out."""
+
+    training: np.ndarray
+    held: np.ndarray
 
 
 def fold_shares(design: Design, folds: Any, groups: Any, rng: np.random.Generator) -> np.ndarray:
@@ -64,22 +73,30 @@ def fold_labels(design: Design, folds: Any, groups: Any, rng: np.random.Generato
 
 def resamples(
     design: Design, kind: str, folds: Any, groups: Any, rng: np.random.Generator
-) -> list[np.ndarray]:
-    """How often each row is in each training set of "cv", "bootstrap" or "subsample"."""
+) -> list[Resample]:
+    """Those of "cv", "bootstrap" or "subsample"."""
     if kind == "cv":
-        labels = fold_labels(design, folds, groups, rng)
-        return [(labels != k).astype(np.int8) for k in range(labels.max() + 1)]
+        return [Resample(np.int8(1) - x, x) for x in fold_shares(design, folds, groups, rng)]
     if not isinstance(folds, Integral) or int(folds) < 2:
         raise GAMError(f'With tune="{kind}", folds is the number of resamples: at least 2.')
     if kind == "subsample":
-        return [fold_labels(design, 2, groups, rng).astype(np.int8) for _ in range(folds)]
+        return [resamples(design, "cv", 2, groups, rng)[0] for _ in range(folds)]
+    draws = _bootstraps(design, groups, rng)
+    return list(islice((x for x in draws if x.held.any() and x.training.any()), int(folds)))
+
+
+def _bootstraps(design: Design, groups: Any, rng: np.random.Generator) -> Iterator[Resample]:
+    if (observations := _separable(design, groups)) is not None:
+        copies = copies_in(observations)
+        while True:
+            drawn = draw(observations, rng)
+            training, held = copies_in(copies_in(drawn[..., 1:])), copies_in(drawn[..., 0])
+            yield Resample(training / copies, held / copies)
     cluster = fold_labels(design, design.n, groups, rng)
     count = cluster.max() + 1
-    drawn: list[np.ndarray] = []
-    while len(drawn) < int(folds):
-        counts = np.bincount(rng.integers(count, size=count), minlength=count)
-        drawn += [] if counts.all() else [counts[cluster]]
-    return drawn
+    while True:
+        counts = np.bincount(rng.integers(count, size=count), minlength=count)[cluster]
+        yield Resample(counts, counts == 0)
 
 
 def _is_stratified(design: Design) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pygamsel.design import Block, Design
+from pygamsel.fitting.resampling.folds import Resample
 from pygamsel.fitting.solvers.working_model import null_coefficients
 from pygamsel.fitting.solvers.workspace import LeastSquares, Workspace
 from pygamsel.numerics.likelihood import CompiledLikelihood
@@ -38,7 +39,7 @@ class BlockLoss:
     held_squares
         For a training set on cross-products: the problem of the other rows.
     held
-        For a training set: the other rows.
+        For a training set: the share of each row's weight that it holds out.
     """
 
     design: Design
@@ -113,25 +114,27 @@ class BlockLoss:
             return squares.residual_squares(coef)
         family, etas = self.design.family, [self._predictor(row) for row in coef]
 
-        def on(rows: np.ndarray | slice) -> np.ndarray:
-            response = self.design.response.take(rows)
+        def on(shares: np.ndarray) -> np.ndarray:
+            response = self.design.response.take(rows := np.flatnonzero(shares))
+            response = replace(response, weights=response.weights * shares[rows])
             return np.array([family.deviances(response, eta[rows]).sum() for eta in etas])
 
+        everything = np.ones(self.design.n)
         if not held_out or self.held is None:
-            return on(slice(None))
+            return on(everything)
         if family.couples_rows:  # what the held-out rows add (Verweij and van Houwelingen)
-            return on(slice(None)) - on(np.delete(np.arange(self.design.n), self.held))
+            return on(everything) - on(everything - self.held)
         return on(self.held)
 
-    def reweighted(self, resamples: Sequence[np.ndarray]) -> list[BlockLoss]:
-        """The loss with each row counted so many times. Rows counted zero times are held out."""
+    def reweighted(self, resamples: Sequence[Resample]) -> list[BlockLoss]:
+        """The loss on each training set."""
         design, weights = self.design, self.design.response.weights
-        held = [np.flatnonzero(counts == 0) for counts in resamples]
-        shares = [float(weights @ counts / weights.sum()) for counts in resamples]
+        training, held = [x.training for x in resamples], [x.held for x in resamples]
+        shares = [float(weights @ counts / weights.sum()) for counts in training]
         losses = []
         if self.squares is None or self.workspace.columns.on_rows:
             whole = self._on_rows(design, Workspace.of_rows(design)) if self.squares else self
-            for counts, rows, share in zip(resamples, held, shares, strict=True):
+            for counts, rows, share in zip(training, held, shares, strict=True):
                 response = replace(design.response, weights=weights * counts)
                 likelihood = design.family.compiled(response)
                 losses.append(
@@ -144,11 +147,11 @@ class BlockLoss:
                 )
             return losses
         again = [
-            np.repeat(np.arange(design.n), np.maximum(c - 1, 0)) for c in resamples if c.max() > 1
+            np.repeat(np.arange(design.n), np.maximum(c - 1, 0)) for c in training if c.max() > 1
         ]
-        parts = self.squares.on_subsets(design, held + again)
+        parts = self.squares.on_subsets(design, [*map(np.flatnonzero, held), *again])
         extras = iter(parts[len(held) :])
-        for counts, part, rows, share in zip(resamples, parts, held, shares, strict=False):
+        for counts, part, rows, share in zip(training, parts, held, shares, strict=False):
             rest = self.squares.plus(-1, part)
             rest = rest.plus(1, next(extras)) if counts.max() > 1 else rest
             likelihood = self.likelihood._replace(target=rest.target)

@@ -62,7 +62,7 @@ def follow(
     loss, design = main.loss, main.loss.design
     boosters = [main, *(Booster.start(fold, main.learners) for fold in folds)]
     weights, pieces = design.response.weights, []
-    shares = np.array([weights[fold.held].sum() for fold in folds]) / weights.sum()
+    shares = np.array([np.sum(weights * fold.held) for fold in folds]) / weights.sum()
     with runtime.meter(None, "iterations") as tick:
         for stops in _schedule(last, loss.work):
             tick(steps := int(stops[-1]) - boosters[0].done)

@@ -93,3 +93,14 @@ def test_halves_of_a_table_select_as_those_of_its_rows(rows, table):
     counted, expanded = (x.stability_selection(1, pairs=10, n_jobs=1).table for x in fits)
     assert counted["frequency"].to_dict() == expanded["frequency"].to_dict()
     assert counted["frequency"]["x"] == 1
+
+
+@pytest.mark.parametrize(
+    ("method", "tune"),
+    [("group_lasso", "cv"), ("boost", "cv"), ("boost", "bootstrap"), ("boost", "subsample")],
+)
+def test_a_table_is_tuned_as_its_rows(rows, table, method, tune):
+    counted, expanded = both(rows, table, "y ~ sel(x + u + v)", method, tune=tune)
+    assert_allclose(counted.params["x"], expanded.params["x"], atol=0.023)  # a standard error
+    risks = counted.path()["score"].min() * len(table), expanded.path()["score"].min() * len(rows)
+    assert_allclose(*risks, rtol=0.01)

@@ -22,7 +22,7 @@ def splits(monkeypatch):
 
     def spy(loss, resamples):
         origin = np.arange(loss.design.n) if loss.design.origin is None else loss.design.origin
-        seen.append([origin[counts == 0] for counts in resamples])
+        seen.append([origin[x.training == 0] for x in resamples])
         return reweighted(loss, resamples)
 
     monkeypatch.setattr(BlockLoss, "reweighted", spy)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pygamsel.design import Design
 from pygamsel.fitting.reml.refit import forced_penalties
+from pygamsel.fitting.resampling.folds import Resample
 from pygamsel.fitting.runtime import Runtime
 from pygamsel.fitting.solvers.descent.dispatch import degrees_of_freedom
 from pygamsel.fitting.solvers.descent.solver import BlockDescent
@@ -60,7 +61,7 @@ class GroupedProblem:
     selected : list of Group
         The groups under selection.
     training_sets : callable
-        Gives how often each row is in each fold's training set, should a rule need folds.
+        Gives each fold's `Resample`, should a rule need folds.
     runtime : Runtime
         For the workers and the progress bar.
     """
@@ -69,7 +70,7 @@ class GroupedProblem:
         self,
         design: Design,
         selected: list[Group],
-        training_sets: Callable[[], list[np.ndarray]],
+        training_sets: Callable[[], list[Resample]],
         runtime: Runtime,
     ) -> None:
         self.design, self.selected, self.runtime = design, selected, runtime

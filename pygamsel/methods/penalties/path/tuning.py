@@ -83,7 +83,7 @@ def follow(
     is_open = (table.kind != FIXED_RIDGE) & (table.weight < BARRED)
     can_enter = np.repeat(is_open, np.diff(loss.workspace.columns.starts)) & ~redundant
     weights, pieces = design.response.weights, []
-    shares = np.array([weights[fold.loss.held].sum() for fold in solvers[1:]]) / weights.sum()
+    shares = np.array([np.sum(weights * fold.loss.held) for fold in solvers[1:]]) / weights.sum()
     for first in range(0, len(lambdas), _CHUNK):
         chunk = slice(first, first + _CHUNK)
         tasks = [(solver, lambdas[chunk], tolerances[chunk]) for solver in solvers]
