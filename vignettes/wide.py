@@ -44,7 +44,7 @@ print(prints[leading].corr().round(2).to_string())
 print(fit.check()[["statistic", "severity"]].round(2))
 
 # %% [markdown]
-# Nothing is serious. The errors have slightly heavy tails.
+# Nothing is serious.
 #
 # ## A second opinion
 #

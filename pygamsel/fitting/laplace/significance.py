@@ -109,7 +109,7 @@ class TermColumns:
     """Each term's own columns as combinations of the design's, which mix some of them."""
 
     def __init__(self, design: Design) -> None:
-        self._starts, self._to_terms = design.term_starts, design.to_terms
+        self._starts = design.term_starts
         self.used = np.flatnonzero(abs(design.to_terms).sum(axis=1))  # the others are aliased
         self._factors = splu(design.to_terms[self.used].tocsc())
 

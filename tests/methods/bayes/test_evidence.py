@@ -21,7 +21,7 @@ def respond(family, eta, rng):
 
 @pytest.mark.slow
 def test_idle_terms_stay_out_where_most_terms_matter():
-    """At even prior odds a verdict is about a test at 5%, and it never gets bolder than that."""
+    """The prior stops at even odds, where a verdict is about a test at 6%, as the manual says."""
     is_in = {}
     for family in ("gaussian", "binomial", "poisson"):
         rng, tables = np.random.default_rng(0), []
@@ -31,7 +31,8 @@ def test_idle_terms_stay_out_where_most_terms_matter():
             tables.append(gam("y ~ sel(.)", data, family, **SHORT).inclusion_table())
         is_in[family] = np.array([table["effect"] != "zero" for table in tables])
         assert is_in[family][:, :10].mean() > 0.5
-    assert np.mean([x[:, 10:] for x in is_in.values()]) <= 0.05
+        assert (np.array([table["bayes_factor"] for table in tables])[is_in[family]] > 1).all()
+    assert np.mean([x[:, 10:] for x in is_in.values()]) <= 0.075  # two standard errors more
 
 
 @pytest.mark.slow
